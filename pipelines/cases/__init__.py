@@ -1,0 +1,1 @@
+"""Case files: their shared keys, and how they are read."""
