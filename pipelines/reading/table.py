@@ -1,0 +1,59 @@
+"""A table as it was read, with all that is needed to account for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipelines.reading.tags import find_tag
+from surrogate.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """What `read_source` gives.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        Numeric tags as float64 with NaN for rejected cells, and text columns. The index is named ``time`` if the
+        file has stamps.
+    units : dict
+        The unit of each tag that has one.
+    rejected : DataFrame
+        One row for each cell of a numeric tag that gave no number: ``row`` (a position in ``frame``), ``tag``,
+        ``text`` and ``cause``.
+    files : tuple of Path
+        The files that were read.
+    origin : ndarray of shape (n_rows,)
+        For each row, the position in ``files`` of the file it came from.
+    warnings : tuple of str
+        What the user should know before trusting the table.
+    description : tuple of str
+        How the files were read, one decision an entry.
+    """
+
+    frame: pd.DataFrame
+    units: dict[str, str]
+    rejected: pd.DataFrame
+    files: tuple[Path, ...]
+    origin: NDArray[np.intp]
+    warnings: tuple[str, ...] = ()
+    description: tuple[str, ...] = ()
+
+    def find(self, name: str) -> str:
+        """Return the column that ``name`` means; see `find_tag`."""
+        try:
+            return find_tag(name, self.frame.columns)
+        except InputError as error:
+            raise InputError(f"{name_files(self.files)}: {error}") from None
+
+
+def name_files(files: Sequence[Path]) -> str:
+    """Return how a message refers to some files."""
+    return files[0].name if len(files) == 1 else f"{files[0].name} and {len(files) - 1} more"
