@@ -1,0 +1,3 @@
+from .running import Run as Run
+from .running import run_case as run_case
+from .running import run_demo as run_demo

@@ -1,0 +1,161 @@
+"""From a case file and its overrides to a checked case, and back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from charset_normalizer import from_bytes
+from pydantic import ValidationError
+
+from pipelines.cases.document import MOST_BYTES, KeyPath, dump_yaml, parse_yaml
+from pipelines.cases.problems import explain
+from pipelines.cases.schema import Case
+from pipelines.cases.sources import Source
+from pipelines.kinds import find_kind, kind_names
+from surrogate.errors import InputError
+
+CaseSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Return the checked case in a YAML file, or in a mapping whose paths are relative to the working folder.
+
+    ``overrides`` maps dotted keys to the values that replace the case's own.
+    """
+    if isinstance(source, Mapping):
+        name, folder = "the case", Path.cwd()
+        raw: Any = source
+        lines: dict[KeyPath, int] = {}
+    else:
+        name, folder = str(source), Path(source).absolute().parent
+        raw, lines = parse_yaml(_read_text(Path(source)), name)
+    if not isinstance(raw, Mapping):
+        raise InputError(f"{name} is not a case: it should be YAML that begins like `kind: setpoints`.")
+    raw = _unshared(raw)
+    overridden = [_override(raw, key, _unshared(value)) for key, value in (overrides or {}).items()]
+
+    def place(path: KeyPath) -> str:
+        for changed in overridden:
+            if path and path[: len(changed)] == changed[: len(path)]:
+                return f"{name} with --set {'.'.join(changed)}"
+        line = next((lines[path[:depth]] for depth in range(len(path), 0, -1) if path[:depth] in lines), None)
+        return f"{name}, line {line}" if line else name
+
+    if "kind" not in raw:
+        raise InputError(f"{name}: `kind` is missing. Add one of {', '.join(kind_names())}.")
+    try:
+        schema = find_kind(raw["kind"]).schema
+    except InputError as error:
+        raise InputError(f"{place(('kind',))}: {error}") from None
+    try:
+        return schema.model_validate(raw, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(explain(error, schema, raw, place)) from None
+
+
+def load_source(file: Path, keys: Mapping[str, Any]) -> Source:
+    """Return the source for a file that a command was given, with the reading ``keys`` given beside it."""
+    raw = {"file": file, **keys}
+    try:
+        return Source.model_validate(raw)
+    except ValidationError as error:
+        raise InputError(explain(error, Source, raw, lambda _: "--set")) from None
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """Return the overrides that texts of the form ``KEY=VALUE`` stand for.
+
+    Examples
+    --------
+    >>> parse_overrides(["specs.rvp.max=7", "conditions=[feed, NO]"])
+    {'specs.rvp.max': 7, 'conditions': ['feed', 'NO']}
+    """
+    overrides = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: write KEY=VALUE, such as --set seed=1.")
+        overrides[key.strip()] = parse_yaml(value, f"--set {key}")[0]
+    return overrides
+
+
+def case_as_data(case: Case, folder: Path) -> dict[str, Any]:
+    """Return a case with its defaults filled in, and its paths relative to ``folder``."""
+
+    def portable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: portable(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [portable(item) for item in value]
+        return relative_path(value, folder) if isinstance(value, Path) else value
+
+    return dict(portable(case.model_dump(by_alias=True, exclude_none=True)))
+
+
+def dump_case(case: Case, folder: Path) -> str:
+    """Return the text of a case that, stored in ``folder``, repeats this one."""
+    return dump_yaml(case_as_data(case, folder))
+
+
+def relative_path(path: Path, folder: Path) -> str:
+    """Return how a case in ``folder`` should spell ``path``."""
+    path, folder = path.resolve(), folder.resolve()
+    return Path(os.path.relpath(path, folder) if path.drive == folder.drive else path).as_posix()
+
+
+def _read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"{path} is over {MOST_BYTES:,} bytes, too large for a case. Is it the data instead?")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a YAML case; `surroplan init` writes one.") from None
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        guess = from_bytes(content, cp_isolation=["utf_16", "cp1252"]).best()
+        if guess is None:
+            raise InputError(f"{path} is not text in a known encoding. Save the case as UTF-8.") from None
+        return str(guess)
+
+
+def _unshared(value: Any) -> Any:
+    """Copy, so that an override reaches neither the caller's data nor another use of an alias."""
+    if isinstance(value, Mapping):
+        return {key: _unshared(item) for key, item in value.items()}
+    return [_unshared(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _override(raw: dict[Any, Any], dotted: str, value: Any) -> KeyPath:
+    steps, node = dotted.split("."), raw
+    path: list[str] = []
+    while True:
+        key, steps = _next_key(node, steps, dotted)
+        path.append(str(key))
+        if not steps:
+            node[key] = value
+            return tuple(path)
+        child = node[key] if isinstance(node, list) else node.get(key)
+        if isinstance(child, str) or (isinstance(child, list) and key == "data" and not steps[0].isdigit()):
+            # A bare path is short for {file: path}.
+            child = {"file": child}
+        node[key] = child if isinstance(child, dict | list) else {}
+        node = node[key]
+
+
+def _next_key(node: Any, steps: list[str], dotted: str) -> tuple[Any, list[str]]:
+    if isinstance(node, list):
+        named = [at for at, item in enumerate(node) if isinstance(item, dict) and str(item.get("name")) == steps[0]]
+        if not named and not (steps[0].isdigit() and int(steps[0]) < len(node)):
+            raise InputError(f"--set {dotted}: {steps[0]!r} is no position in a list of {len(node)}, counted from 0.")
+        return named[0] if named else int(steps[0]), steps[1:]
+    # A tag's own name may hold dots, as in TIC101.SP.
+    known = {str(key).casefold(): key for key in node} | {str(key): key for key in node}
+    for length in range(len(steps), 0, -1):
+        name = ".".join(steps[:length])
+        if name in known or name.casefold() in known:
+            return known.get(name, known.get(name.casefold())), steps[length:]
+    return steps[0], steps[1:]

@@ -1,0 +1,91 @@
+"""The pieces of a report. All text in them is plain: the frame escapes it, in charts too."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure from `new_figure`, with its title and a sentence on how to read it."""
+
+    title: str
+    figure: Figure
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    """Charts side by side, where the page is wide enough."""
+
+    charts: Sequence[Chart]
+
+
+@dataclass(frozen=True)
+class Details:
+    """Blocks that stay folded until the reader asks for them, or prints."""
+
+    summary: str
+    blocks: Sequence[Block]
+
+
+Block: TypeAlias = str | pd.DataFrame | Chart | Row | Details
+"""A text is a paragraph. A frame is a table, whose index is shown only if it has a name."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+def format_number(value: float, digits: int = 4) -> str:
+    """Return a number with at least ``digits`` significant digits, and an exponent only at the extremes.
+
+    Examples
+    --------
+    >>> [format_number(value) for value in (1234567.8, 12.3456, 0.5, -0.0, 3e-9, float("nan"))]
+    ['1,234,568', '12.35', '0.5', '0', '3e-09', '–']
+    """
+    if math.isnan(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.3g}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def format_cell(cell: Any) -> str:
+    """Return a table's cell as a reader should see it."""
+    if cell is None or cell is pd.NaT or cell is pd.NA:
+        return "–"
+    if isinstance(cell, bool | np.bool_):
+        return "yes" if cell else "no"
+    if isinstance(cell, Integral):
+        return f"{cell:,}" if abs(int(cell)) >= 10_000 else str(cell)
+    if isinstance(cell, Real):
+        return format_number(float(cell))
+    if isinstance(cell, datetime):
+        return f"{cell:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return str(cell)
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """Return the label of an axis or a column."""
+    return f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name

@@ -1,0 +1,5 @@
+"""What a run produces, and the folder that holds it."""
+
+from pipelines.results.outcome import Outcome, Status
+
+__all__ = ["Outcome", "Status"]

@@ -1,0 +1,100 @@
+"""Running a case from start to finish."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from joblib import parallel_config
+
+from pipelines.cases.loading import CaseSource, load_case
+from pipelines.kinds import find_kind
+from pipelines.results import Outcome
+from pipelines.results.folder import REPORT, check_destination
+from pipelines.results.recording import record
+from pipelines.starters import example_files
+from surrogate.errors import InputError
+
+
+class Run(dict[str, Any]):
+    """A finished run: the keys of its ``result.json``, with its ``folder`` and its whole ``outcome``."""
+
+    def __init__(self, result: Mapping[str, Any], folder: Path, outcome: Outcome) -> None:
+        super().__init__(result)
+        self.folder = folder
+        self.outcome = outcome
+
+    @property
+    def status(self) -> str:
+        """``ok``, ``time_limit`` or ``infeasible``."""
+        return self.outcome.status
+
+    @property
+    def report(self) -> Path:
+        """The path of ``report.html``."""
+        return self.folder / REPORT
+
+
+def run_case(
+    case: CaseSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+) -> Run:
+    """Run a case of any kind, write its folder, and record it in MLflow.
+
+    Parameters
+    ----------
+    case : path or mapping
+        A YAML file, or its content.
+    out : path, default ``results/<the case's name>``
+    overrides : mapping, optional
+        Values by dotted key, as with ``--set``.
+    jobs : int, default all cores
+        The number of processes. It never changes the result.
+
+    Raises
+    ------
+    InputError
+        If the case or its data is wrong. Nothing is written then.
+    """
+    checked = load_case(case, overrides)
+    name = checked.kind if isinstance(case, Mapping) else Path(case).stem
+    folder = Path("results", name) if out is None else Path(out)
+    check_destination(folder)
+    with _workers(jobs):
+        outcome = find_kind(checked.kind).run(checked)
+    if not isinstance(case, Mapping):
+        outcome = replace(outcome, inputs=[Path(case), *outcome.inputs])
+    return Run(record(checked, outcome, name, folder), folder, outcome)
+
+
+def run_demo(kind: str = "setpoints", out: str | os.PathLike[str] | None = None, *, jobs: int | None = None) -> Run:
+    """Run the bundled example of a kind of case. Its case and data are left in the folder, under ``example``."""
+    found, name = find_kind(kind), f"demo-{kind}"
+    folder = Path("results", name) if out is None else Path(out)
+    check_destination(folder)
+    files = {f"example/{file}": content for file, content in example_files(kind).items()}
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "example").mkdir()
+        for file, content in files.items():
+            Path(scratch, file).write_bytes(content)
+        case = load_case(Path(scratch, "example", "case.yaml"))
+        with _workers(jobs):
+            outcome = (found.run_example or found.run)(case)
+        outcome = replace(outcome, files={**outcome.files, **files})
+        return Run(record(case, outcome, name, folder, paths_from=Path(scratch)), folder, outcome)
+
+
+@contextmanager
+def _workers(jobs: int | None) -> Iterator[None]:
+    if jobs == 0:
+        raise InputError("--jobs is 0. Give a number of processes, or -1 for all cores.")
+    with parallel_config(n_jobs=-1 if jobs is None else jobs):
+        yield

@@ -1,0 +1,49 @@
+"""Cases to start from: the bundled examples, or one written from a user's own file."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from pipelines.cases.loading import relative_path
+from pipelines.kinds import find_kind
+from pipelines.results.folder import replace_file
+from surrogate.errors import InputError
+
+CASE = "case.yaml"
+
+
+def example_files(kind: str) -> dict[str, bytes]:
+    """Return the content of each file of a kind's example, by name."""
+    make_data = find_kind(kind).make_example_data
+    package = Path(__file__).parent
+    # A wheel carries the examples inside the package; a checkout has them beside it.
+    examples = package / "examples" if (package / "examples").is_dir() else package.parent / "data"
+    with tempfile.TemporaryDirectory() as made:
+        if make_data:
+            make_data(Path(made))
+        paths = [*sorted((examples / kind).iterdir()), *sorted(Path(made).iterdir())]
+        return {path.name: path.read_bytes() for path in paths if path.is_file()}
+
+
+def write_starter(kind: str, folder: Path, data: Path | None = None) -> Path:
+    """Write a commented case into ``folder``, from the tags in ``data`` or else from the example; return its path."""
+    starter = find_kind(kind).starter
+    if data is None:
+        files = example_files(kind)
+    elif starter is None:
+        raise InputError(
+            f"A case of the kind {kind} is not made from one table. Leave out --data, and edit the example."
+        )
+    else:
+        from pipelines.reading import read_source
+
+        files = {CASE: starter(read_source(data), relative_path(data, folder)).encode()}
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the case.")
+    for name in files:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} exists already and was left alone. Name another folder.")
+    for name, content in files.items():
+        replace_file(folder / name, content)
+    return folder / CASE
