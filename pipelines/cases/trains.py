@@ -1,0 +1,86 @@
+"""Which of several files continue one another, and which are identical trains running side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
+
+import numpy as np
+import pandas as pd
+
+from pipelines.reading import Table
+
+# Exports of one period after another often share a stamp or a day at their seam.
+_SEAM_SHARE = 0.1
+# Two exports of the same instruments agree on their common stamps; two trains agree on a few shared tags at most.
+_SAME_READINGS = 0.9
+
+
+@dataclass(frozen=True)
+class _File:
+    number: int
+    path: str
+    readings: pd.DataFrame
+
+    def parallels(self, other: _File) -> bool:
+        """Say whether two files give different readings of the same tags at the same time."""
+        mine, theirs = self.readings, other.readings
+        overlap = min(mine.index[-1], theirs.index[-1]) - max(mine.index[0], theirs.index[0])
+        shorter = min(mine.index[-1] - mine.index[0], theirs.index[-1] - theirs.index[0])
+        tags = mine.columns.intersection(theirs.columns)
+        if overlap <= _SEAM_SHARE * shorter or 2 * len(tags) <= min(mine.shape[1], theirs.shape[1]):
+            return False
+        stamps = mine.index.intersection(theirs.index)
+        first, second = mine.loc[stamps, tags].to_numpy(), theirs.loc[stamps, tags].to_numpy()
+        known = ~np.isnan(first) & ~np.isnan(second)
+        return not known.any() or np.isclose(first[known], second[known], rtol=1e-4, atol=0).mean() < _SAME_READINGS
+
+
+def arrange_trains(table: Table) -> tuple[Table, np.ndarray]:
+    """Return the table with one train after another, each in time order, and each row's train.
+
+    Rows that two files of one train give for the same stamp become one row.
+    """
+    stamps = table.frame.index
+    if not isinstance(stamps, pd.DatetimeIndex) or (len(table.files) == 1 and stamps.is_monotonic_increasing):
+        return table, np.zeros(len(stamps), dtype=int)
+    members = _group_files(table)
+    train_of_file = np.zeros(len(table.files), dtype=int)
+    for train, files in enumerate(members):
+        train_of_file[[file.number for file in files]] = train
+
+    # A stamp that one file repeats, as at the end of summer time, still stands for separate rows.
+    keys = pd.DataFrame({"train": train_of_file[table.origin], "time": stamps, "file": table.origin})
+    keys["repeat"] = keys.groupby(["file", "time"], dropna=False).cumcount()
+    new_row = keys.groupby(["train", "time", "repeat"], dropna=False).ngroup().to_numpy()
+    first = np.unique(new_row, return_index=True)[1]
+    frame = table.frame.groupby(new_row).first().set_axis(stamps[first])
+    rejected = table.rejected.assign(row=new_row[table.rejected["row"].to_numpy(int)])
+    still_empty = frame.isna().to_numpy()[rejected["row"], frame.columns.get_indexer(rejected["tag"])]
+
+    warnings = list(table.warnings)
+    if len(members) > 1:
+        listed = "; ".join(", ".join(table.files[file.number].name for file in files) for files in members)
+        warnings.append(f"The files overlap in time, and were taken as {len(members)} identical trains: {listed}.")
+    arranged = replace(
+        table, frame=frame, rejected=rejected[still_empty], origin=table.origin[first], warnings=tuple(warnings)
+    )
+    return arranged, train_of_file[arranged.origin]
+
+
+def _group_files(table: Table) -> list[list[_File]]:
+    files = []
+    for number, rows in table.frame.select_dtypes("number").groupby(table.origin):
+        readings = rows[rows.index.notna() & ~rows.index.duplicated()].dropna(axis=1, how="all").sort_index()
+        if len(readings):
+            files.append(_File(number, str(table.files[number]), readings))
+    trains: list[list[_File]] = []
+    for file in sorted(files, key=lambda file: file.readings.index[0]):
+        free = [train for train in trains if not any(map(file.parallels, train))]
+        if free:
+            # Where several trains could go on with this file, its name tells which does.
+            likeness = [SequenceMatcher(a=train[-1].path, b=file.path, autojunk=False).ratio() for train in free]
+            free[np.argmax(likeness)].append(file)
+        else:
+            trains.append([file])
+    return sorted(trains, key=lambda train: min(file.number for file in train))

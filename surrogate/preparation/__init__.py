@@ -1,0 +1,20 @@
+"""What is done to plant data before any statistics: reject what is not a reading of the running plant, and say why."""
+
+from .averaging import join_lab, resample
+from .derived import Derived, derive_tags
+from .redundancy import find_copies, tag_warnings
+from .rules import Rules
+from .screening import Prepared, prepare, screen_cells
+
+__all__ = [
+    "Derived",
+    "Prepared",
+    "Rules",
+    "derive_tags",
+    "find_copies",
+    "join_lab",
+    "prepare",
+    "resample",
+    "screen_cells",
+    "tag_warnings",
+]

@@ -1,0 +1,115 @@
+"""What was learned in preparing a plant's history, kept for judging new rows one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .cells import Cells, Reason
+from .derived import Derived
+from .impossible import Plausible
+from .shutdowns import Shutdown
+
+Between = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The part of `prepare` that needs no neighbouring rows. Take it from ``Prepared.rules``.
+
+    Examples
+    --------
+    >>> from surrogate.preparation import prepare
+    >>> rules = prepare(pd.DataFrame({"feed": [350.0, 362.0, 341.0]}), running={"feed": (100, None)}).rules
+    >>> frame, reasons, stopped = Rules.from_dict(rules.to_dict()).apply(pd.DataFrame({"feed": [355, -999, 2]}))
+    >>> reasons["feed"].tolist(), stopped.tolist()
+    (['', 'sentinel', ''], [False, False, True])
+    """
+
+    plausible: Mapping[str, Plausible] = field(default_factory=dict)
+    nonnegative: tuple[str, ...] = ()
+    derived: Mapping[str, Derived] = field(default_factory=dict)
+    running: Mapping[str, Between] = field(default_factory=dict)
+    shutdowns: tuple[Shutdown, ...] = ()
+
+    def apply(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+        """Reject the impossible readings in new rows, and add the derived tags.
+
+        Any tag may be absent. A derived tag is taken from ``frame`` where it is given, and is otherwise worked out if
+        its terms are there.
+
+        Returns
+        -------
+        frame : DataFrame
+            The same rows, with the numeric and the derived tags, and NaN for each rejected cell.
+        reasons : DataFrame of str
+            Why each cell is NaN, or "".
+        stopped : Series of bool
+            The rows that fail the running condition or look like a shutdown in the history. They keep their values.
+        """
+        cells = Cells.of(frame)
+        self.reject_impossible(cells)
+        self.add_derived(cells)
+        stopped = self.shut_down(cells) | self.not_running(cells)
+        return cells.frame(), cells.reason_frame().astype("str"), pd.Series(stopped, frame.index, name="stopped")
+
+    def reject_impossible(self, cells: Cells, tags: list[str] | None = None) -> None:
+        for tag in tags or cells.values:
+            values = cells.values[tag]
+            if tag in self.plausible:
+                cells.reject(tag, self.plausible[tag].sentinels(values), Reason.SENTINEL)
+            cells.reject(tag, self.plausible.get(tag, Plausible()).absurd(values), Reason.ABSURD)
+            if tag in self.nonnegative:
+                cells.reject(tag, values < 0, Reason.NEGATIVE)
+
+    def add_derived(self, cells: Cells) -> None:
+        for name, formula in self.derived.items():
+            if all(tag in cells.values for tag in formula.tags):
+                given = cells.values.get(name)
+                formula.add_to(cells, name)
+                self.reject_impossible(cells, [name])
+                if given is not None:
+                    cells.add(name, np.where(np.isnan(given), cells.values[name], given), cells.reasons[name])
+
+    def shut_down(self, cells: Cells) -> np.ndarray:
+        rows = np.zeros(len(cells.index), dtype=bool)
+        for shutdown in self.shutdowns:
+            rows |= shutdown.rows(cells.values, len(rows))
+        return rows
+
+    def not_running(self, cells: Cells) -> np.ndarray:
+        rows = np.zeros(len(cells.index), dtype=bool)
+        for tag, (low, high) in self.running.items():
+            if tag in cells.values:
+                rows |= cells.values[tag] < (-np.inf if low is None else low)
+                rows |= cells.values[tag] > (np.inf if high is None else high)
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the rules as plain data for JSON."""
+        return {
+            "plausible": {tag: limits._asdict() for tag, limits in self.plausible.items()},
+            "nonnegative": list(self.nonnegative),
+            # A list, because the order matters and a JSON writer may sort keys.
+            "derived": [
+                {"name": name, "operation": formula.operation, "tags": list(formula.tags)}
+                for name, formula in self.derived.items()
+            ],
+            "running": {tag: {"min": low, "max": high} for tag, (low, high) in self.running.items()},
+            "shutdowns": [{"idle_below": dict(shutdown.idle_below)} for shutdown in self.shutdowns],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Rules:
+        """Rebuild the rules from what `to_dict` returned."""
+        return cls(
+            plausible={tag: Plausible(**limits) for tag, limits in stored["plausible"].items()},
+            nonnegative=tuple(stored["nonnegative"]),
+            derived={entry["name"]: Derived(entry["operation"], entry["tags"]) for entry in stored["derived"]},
+            running={tag: (ends["min"], ends["max"]) for tag, ends in stored["running"].items()},
+            shutdowns=tuple(Shutdown(entry["idle_below"]) for entry in stored["shutdowns"]),
+        )
