@@ -2,44 +2,146 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pipelines.reading.body import find_body
+from pipelines.reading.files import FileLike, find_files, load_grid
+from pipelines.reading.joining import Part, join
+from pipelines.reading.layouts import read_pieces
+from pipelines.reading.options import AmbiguityError, Notes, Options
+from pipelines.reading.stacking import stack
 from pipelines.reading.table import Table
+from pipelines.reading.timeline import find_blocks
+from surrogate.errors import InputError
 
 
-def read_source(file: Any, *, keep_order: bool = False, names: Any = None, **options: Any) -> Table:
-    """Read plain comma- or space-separated files."""
-    files = tuple(map(Path, file if isinstance(file, list | tuple) else [file]))
-    frames = []
+def read_table(
+    file: FileLike | Iterable[FileLike],
+    *,
+    sheet: str | int | None = None,
+    names: Sequence[str] | None = None,
+    day_first: bool | None = None,
+    decimal: Literal[".", ","] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header_rows: int | None = None,
+    time: str | Literal[False] | None = None,
+    layout: Literal["wide", "long"] | None = None,
+) -> pd.DataFrame:
+    """Read delimited text, a workbook, Parquet or an EnergyPlus weather file, as it was exported.
+
+    A setting is needed only where the file leaves a doubt, and the error then names it.
+
+    Parameters
+    ----------
+    file : path, glob or list of either
+        Several files are stacked.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its number counted from 1.
+    names : list of str, optional
+        Names for the columns, in place of the header if there is one.
+    day_first : bool, optional
+        Whether 01/02/2024 is 1 February or 2 January.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    separator : str, optional
+        The character between cells, or ``"tab"`` or ``"space"``.
+    encoding : str, optional
+        The text encoding.
+    header_rows : int, optional
+        How many non-empty rows lie above the data.
+    time : str or False, optional
+        The column of stamps, or False to read none.
+    layout : {"wide", "long"}, optional
+        Whether there is a column for each tag or a row for each reading.
+
+    Returns
+    -------
+    DataFrame
+        Numeric tags as float64, with NaN where a cell gave no number, and text columns as text. If the file has
+        stamps they are the index, sorted and named ``time``. ``attrs["units"]`` has the unit of each tag with one.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or can be read in two ways.
+
+    Warns
+    -----
+    UserWarning
+        For whatever was assumed or left out.
+
+    Examples
+    --------
+    >>> _ = Path("feed.csv").write_text("Unit 7\\nZeit;Feed [t/h]\\n14.05.2024 06:00;1.250,5\\n14.05.2024 07:00;980\\n")
+    >>> frame = read_table("feed.csv")
+    >>> frame["Feed"].tolist(), frame.attrs["units"], str(frame.index[0])
+    ([1250.5, 980.0], {'Feed': 't/h'}, '2024-05-14 06:00:00')
+    """
+    table = _read(file, Options(sheet, names, day_first, decimal, separator, encoding, header_rows, time, layout))
+    for warning in table.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return table.frame
+
+
+def read_source(file: FileLike | Iterable[FileLike], *, keep_order: bool = False, **settings: Any) -> Table:
+    """Read as `read_table` does, and return the frame with the account of how it was read.
+
+    With ``keep_order``, a wide file gives one row for each of its rows of data, in the file's order, with NaT for a
+    stamp that cannot be read.
+    """
+    return _read(file, Options(**settings, keep_order=keep_order))
+
+
+def _read(file: FileLike | Iterable[FileLike], options: Options) -> Table:
+    files = find_files(file)
+    read = _read_each(files, options)
+    said = [f"{path.name}: {warning}" for path in files for warning in read[path][1].warnings]
+    notes = Notes(list(dict.fromkeys(line for path in files for line in read[path][1].description)), said)
+    part = read[files[0]][0]
+    origin = np.zeros(len(part.frame), dtype=np.intp)
+    if len(files) > 1:
+        part, origin = stack({path: read[path][0] for path in files}, options.keep_order, notes)
+        notes.describe(f"{len(files)} files, stacked")
+    units = {heading.name: heading.unit for heading in part.headings if heading.unit}
+    labels = {heading.name: heading.labels for heading in part.headings if len(heading.labels) > 1}
+    part.frame.attrs["units"] = dict(units)
+    rejected = part.rejected.sort_values("row", kind="stable", ignore_index=True)
+    return Table(part.frame, units, rejected, files, origin, tuple(notes.warnings), tuple(notes.description), labels)
+
+
+def _read_each(files: Sequence[Path], options: Options) -> dict[Path, tuple[Part, Notes]]:
+    """Read every file, letting those that prove a setting settle it for those that leave it open."""
+    read, doubts = {}, {}
     for path in files:
-        lines = path.read_text().splitlines()[:6]
-        skipped = sum(line.startswith("\\") for line in lines)
-        if "," not in lines[0] and " " in lines[0]:
-            frame = pd.read_csv(path, sep=r"\s+", header=None, names=names)
-        elif len(lines) > 2 and not skipped and lines[1][0].isalpha() and lines[2][0].isdigit():
-            frame = pd.read_csv(path, header=[0, 1])
-            frame.columns = ["time", *map(" ".join, frame.columns[1:])]
-        else:
-            frame = pd.read_csv(path, skiprows=skipped)
-        for name in frame.columns:
-            if str(name).lower() in {"date", "time", "datetime"}:
-                stamps = pd.to_datetime(frame.pop(name), utc="+" in lines[-1])
-                if "Hour" in frame:
-                    stamps += pd.to_timedelta(frame.pop("Hour") - 1, unit="h")
-                frame.index = pd.DatetimeIndex(stamps, name="time")
-                break
-        frames.append(frame.astype(dict.fromkeys(frame.select_dtypes("number"), "float64")))
-    frame = pd.concat(frames, ignore_index=frames[0].index.name is None)
-    rows, columns = np.nonzero(frame.isna().to_numpy())
-    rejected = pd.DataFrame({"row": rows, "tag": frame.columns[columns], "text": "", "cause": "empty"})
-    frame.attrs["units"] = {}
-    return Table(frame, {}, rejected, files, np.repeat(np.arange(len(files)), [len(part) for part in frames]))
+        try:
+            read[path] = _read_file(path, options)
+        except AmbiguityError as doubt:
+            doubts[path] = doubt
+    proofs = {proof for _, notes in read.values() for proof in notes.proven.items()}
+    agreed = {name: value for name, value in proofs if sum(name == other for other, _ in proofs) == 1}
+    for path, error in doubts.items():
+        if error.setting not in agreed:
+            raise error
+        read[path] = _read_file(path, replace(options, **{error.setting: agreed[error.setting]}))
+    return read
 
 
-def read_table(file: Any, **options: Any) -> pd.DataFrame:
-    """Return the frame that `read_source` reads."""
-    return read_source(file, **options).frame
+def _read_file(path: Path, options: Options) -> tuple[Part, Notes]:
+    notes = Notes()
+    try:
+        body = find_body(load_grid(path, options, notes), options, notes)
+        pieces = read_pieces(body, find_blocks(body, options, notes), options, notes)
+        # The texts are as large as the file, and the frame is about to need the room.
+        del body
+        return join(pieces, options.keep_order, notes), notes
+    except InputError as error:
+        error.args = (f"{path.name}: {error}",)
+        raise error from None

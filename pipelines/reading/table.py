@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pipelines.reading.tags import find_tag
+from pipelines.reading.tags import find_tag, fold, split_brackets
 from surrogate.errors import InputError
 
 
@@ -27,7 +27,7 @@ class Table:
         The unit of each tag that has one.
     rejected : DataFrame
         One row for each cell of a numeric tag that gave no number: ``row`` (a position in ``frame``), ``tag``,
-        ``text`` and ``cause``.
+        ``text`` and ``cause``. Where tables were joined, a NaN that was never a cell has none.
     files : tuple of Path
         The files that were read.
     origin : ndarray of shape (n_rows,)
@@ -36,6 +36,8 @@ class Table:
         What the user should know before trusting the table.
     description : tuple of str
         How the files were read, one decision an entry.
+    labels : dict
+        For a tag whose name was joined from several rows, the parts; `find` knows it by them too.
     """
 
     frame: pd.DataFrame
@@ -45,12 +47,17 @@ class Table:
     origin: NDArray[np.intp]
     warnings: tuple[str, ...] = ()
     description: tuple[str, ...] = ()
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def find(self, name: str) -> str:
         """Return the column that ``name`` means; see `find_tag`."""
         try:
             return find_tag(name, self.frame.columns)
         except InputError as error:
+            wanted = {fold(name), split_brackets(fold(name))[0]}
+            matches = [tag for tag, labels in self.labels.items() if wanted & set(map(fold, labels))]
+            if len(matches) == 1 and matches[0] in self.frame:
+                return matches[0]
             raise InputError(f"{name_files(self.files)}: {error}") from None
 
 

@@ -1,0 +1,185 @@
+"""Separating a grid into its header and its rows of data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.reading import words
+from pipelines.reading.cells import is_state, is_value
+from pipelines.reading.grid import Grid, Mask, as_mask, as_text, is_blank, sample
+from pipelines.reading.header import Heading, heading_of, read_header
+from pipelines.reading.options import Notes, Options, name_rows
+from pipelines.reading.preamble import Row, Shape, first_data_row
+from surrogate.errors import InputError
+
+HEAD_ROWS = 300
+FOOT_ROWS = 20
+MOST_MISALIGNED = 0.1
+"""Past this share of rows with too many cells, it is the separator that is wrong and not the rows."""
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows of data, a heading for each column, and which rows have cells that cannot be matched to columns."""
+
+    grid: Grid
+    headings: list[Heading]
+    misaligned: Mask
+
+
+def find_body(grid: Grid, options: Options, notes: Notes) -> Body:
+    """Return the data of a grid, without titles, repeated headers, totals and blank rows."""
+    if grid.names is None:
+        grid, headings, named_width = _split_off_header(grid, options, notes)
+    else:
+        headings = [heading_of(name) for name in grid.names]
+        headings = [replace(h, unit=grid.units.get(name, h.unit)) for h, name in zip(headings, grid.names, strict=True)]
+        named_width = len(headings)
+    if not len(grid):
+        raise InputError("There are no rows of data below the header. Export it again, or check `header_rows`.")
+    misaligned = _misaligned(grid, named_width, notes)
+    used = [at for at in range(named_width) if headings[at].name or not is_blank(grid.columns[at]).all()]
+    if options.names is not None:
+        used, headings = _renamed(used, headings, [str(name) for name in options.names])
+    grid = replace(grid, columns=[grid.columns[at] for at in used])
+    return Body(grid, [headings[at] for at in used], misaligned)
+
+
+def _split_off_header(grid: Grid, options: Options, notes: Notes) -> tuple[Grid, list[Heading], int]:
+    """Return the rows of data, the headings, and how many columns the header reaches over."""
+    blank = grid.blank_rows()
+    filled = np.flatnonzero(~blank)
+    if not len(filled):
+        raise InputError("The file is empty. Export it again.")
+    head = filled[: HEAD_ROWS + (options.header_rows or 0)]
+    rows = [row for row in grid.rows(0, head[-1] + 1) if any(row)]
+    shape = Shape.of(rows)
+    count = options.header_rows
+    if count is None:
+        count = first_data_row(rows, (np.diff(head, prepend=-1) > 1).tolist(), shape)
+    start = filled[count] if count < len(filled) else len(grid)
+    if count and start < len(grid) and (options.keep_order or len(shape.used) == 1):
+        # Empty cells right below the header are data too.
+        below = np.arange(filled[count - 1] + 1, start)
+        start = min([start, *below[grid.cell_counts[below] > 0]])
+    wanted = _without_blanks(grid, blank, start, len(shape.used) == 1, options, notes)
+    if count:
+        headings = read_header(rows[:count], grid.row_numbers[head[:count]].tolist(), shape, notes)
+        wanted &= ~_repeated_header(grid, wanted, rows[:count], shape, notes)
+    else:
+        headings = [Heading("")] * len(grid.columns)
+        notes.describe("Header: none")
+        if options.names is None and options.header_rows is None:
+            notes.warn("There is no header. Name the columns with `names`, or set `header_rows` if there is one.")
+    wanted &= ~_footer(grid, wanted, shape, notes)
+    body = grid.keep(wanted)
+    header_counts = [grid.cell_counts[at] for at, row in zip(head[:count], rows, strict=False) if shape.is_wide(row)]
+    counts = header_counts or [np.bincount(body.cell_counts, minlength=1).argmax()]
+    width = int(max(counts))
+    if len(body) and (body.cell_counts == width + 1).all() and _has_row_names(body, headings, shape):
+        return body, [Heading(""), *headings[:-1]], width + 1
+    return body, headings, width
+
+
+def _without_blanks(grid: Grid, blank: Mask, start: int, single: bool, options: Options, notes: Notes) -> Mask:
+    """Say which rows from ``start`` on are data. Where a row's place is all that dates it, a blank one counts."""
+    position = np.arange(len(grid))
+    wanted = ~blank & (position >= start)
+    inside = blank & (position >= start) & (position < np.flatnonzero(~blank)[-1])
+    if single and 2 * inside.sum() < wanted.sum() - 1:
+        if inside.any():
+            notes.warn(f"Blank lines were read as missing values: {name_rows(grid.row_numbers[inside])}.")
+        return wanted | inside
+    if options.keep_order and not single:
+        return wanted | (inside & (grid.cell_counts > 1))
+    if inside.any():
+        notes.describe(f"Blank, skipped: {name_rows(grid.row_numbers[inside])}")
+    return wanted
+
+
+def _has_row_names(body: Grid, headings: list[Heading], shape: Shape) -> bool:
+    """R writes no heading at all above its first column."""
+    first = as_text(body.columns[0][:50]).to_pylist()
+    counts_rows = len(first) > 2 and first == [str(count + 1) for count in range(len(first))]
+    unnamed_stamps = 0 in shape.stamps and not set(words.split_words(headings[0].name)) & words.TIME
+    return (counts_rows or unnamed_stamps) and bool(sample(body.columns[-1]))
+
+
+def _repeated_header(grid: Grid, wanted: Mask, header: list[Row], shape: Shape, notes: Notes) -> Mask:
+    """Find the header where files were pasted one below the other, and refuse one that differs."""
+    repeated = np.zeros(len(grid), dtype=bool)
+    telling = (shape.numbers or shape.stamps or shape.used)[0]
+    labels = pa.array({cell for row in header for cell in row if cell and not is_value(cell) and not is_state(cell)})
+    if not len(labels):
+        return repeated
+    for column in {telling, shape.used[0]}:
+        repeated |= wanted & as_mask(pc.is_in(as_text(grid.columns[column]), labels))
+    suspects = grid.keep(repeated)
+    for at, row in zip(np.flatnonzero(repeated), suspects.rows(0, len(suspects)), strict=True):
+        if row not in header:
+            repeated[at] = False
+            if shape.is_names(row) and not any(map(is_value, row)) and sum(map(bool, row)) > 1:
+                raise InputError(
+                    f"Row {grid.row_numbers[at]} starts a second table, with other columns. "
+                    "Save each table as a file of its own; a list of files is stacked by name."
+                )
+    if repeated.any():
+        notes.describe(f"The header again, skipped: {name_rows(grid.row_numbers[repeated])}")
+    return repeated
+
+
+def _footer(grid: Grid, wanted: Mask, shape: Shape, notes: Notes) -> Mask:
+    """Find the totals and remarks below the data."""
+    footer = np.zeros(len(grid), dtype=bool)
+    for at in np.flatnonzero(wanted)[:0:-1][:FOOT_ROWS]:
+        row = grid.rows(at, at + 1)[0]
+        cells = [cell for cell in row if cell]
+        if not cells or shape.is_stamped(row):
+            break
+        is_remark = len(cells) == 1 < len(shape.used) and row[0] and not is_value(row[0]) and not is_state(row[0])
+        label = next((cell for cell in cells if not is_value(cell)), "")
+        is_summary = words.key(label) in words.SUMMARY and label in {cells[0], cells[-1]}
+        if not (is_remark or (is_summary and len(cells) > 1) or cells == ["```"]):
+            break
+        footer[at] = True
+    if footer.any():
+        notes.warn(f"Totals or remarks below the data were left out: {name_rows(grid.row_numbers[footer])}.")
+    return footer
+
+
+def _misaligned(grid: Grid, width: int, notes: Notes) -> Mask:
+    misaligned = np.zeros(len(grid), dtype=bool)
+    for cells in grid.columns[width:]:
+        misaligned |= ~is_blank(cells)
+    if misaligned.sum() > max(MOST_MISALIGNED * len(grid), 1) or misaligned.all():
+        at = misaligned.argmax()
+        raise InputError(
+            f"Row {grid.row_numbers[at]} has {grid.cell_counts[at]} cells where the header has {width}. "
+            "Check `separator` and `header_rows`; a cell that holds the separator needs quotation marks."
+        )
+    short = (grid.cell_counts < width) & (grid.cell_counts > 0)
+    if grid.separator.startswith(" "):
+        # Between spaces, nothing shows which cell is the missing one.
+        misaligned |= short
+    elif short.any() and not all(is_blank(cells).all() for cells in grid.columns[grid.cell_counts.min() : width]):
+        notes.warn(f"Too few cells in {name_rows(grid.row_numbers[short])}: the last columns were taken as empty.")
+    if misaligned.any():
+        rows = name_rows(grid.row_numbers[misaligned])
+        notes.warn(f"The cells of {rows} do not line up with the columns, so their numbers were rejected.")
+    return misaligned
+
+
+def _renamed(used: list[int], headings: list[Heading], names: list[str]) -> tuple[list[int], list[Heading]]:
+    if len(names) == len(headings):
+        used = list(range(len(names)))
+    if len(names) != len(used):
+        raise InputError(f"`names` has {len(names)} names for {len(used)} columns. Name each, any stamps included.")
+    renamed = list(headings)
+    for at, name in zip(used, names, strict=True):
+        heading = heading_of(name)
+        renamed[at] = replace(heading, unit=heading.unit or headings[at].unit)
+    return used, renamed

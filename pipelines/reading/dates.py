@@ -1,0 +1,122 @@
+"""The spellings of a date, a time of day and a zone."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_CLOCK = r"(?:[上下]午|오[전후])? ?\d{1,2}:\d\d(?::\d\d(?:[.,:]\d{1,9})?)?(?: ?[AaPp]\.? ?[Mm]\.?)?"
+_ZONE = r"(?:(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|[A-Z]{1,4})"
+
+STAMP = (
+    rf"^(?P<date>.*?)(?:(?:^|[\sT_,@:]+|\s-\s)(?P<clock>{_CLOCK}|\d\d?\.\d\d\.\d\d|\d\d? ?[AP]M|\d\d?h\d\d)"
+    rf" ?(?P<zone>{_ZONE})?(?:\s[-–]\s.*|\[.*\]| \(.*\)| Uhr)?)?$"
+)
+"""Splits any text into date, time of day and zone; of an interval it takes the start. Arrow runs it too."""
+
+_STAMP = re.compile(STAMP, re.DOTALL)
+_CLOCK_PARTS = re.compile(r"(\d+)(?:[:.h](\d+))?(?:[:.](\d+))?(?:[.,:](\d+))?")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^(?:mo|di|mi|do|fr|sa|so)\.?,? ")
+_MONTH_NAMES = """
+    january januar janvier enero gennaio januari janeiro janner января январь
+    february februar fevrier febrero febbraio februari fevereiro февраля февраль
+    march marz mrz mars marzo maart mrt marco марта
+    april avril abril aprile апреля апрель
+    may mai mayo maggio mei maio maj мая маи
+    june juni juin junio giugno junho июня июнь
+    july juli juillet julio luglio julho июля июль
+    august aout agosto augustus августа
+    september septembre septiembre settembre setembro сентября сентябрь
+    october oktober octobre octubre ottobre outubro октября октябрь
+    november novembre noviembre novembro ноября ноябрь
+    december dezember decembre diciembre dicembre dezembro декабря декабрь
+"""
+_MONTHS = {
+    name[:length]: month
+    for month, line in enumerate(_MONTH_NAMES.strip().splitlines(), 1)
+    for name in line.split()
+    for length in (3, 4, 5, len(name))
+    if name[:length] != "jui"
+}
+_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
+_ZONE_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8}
+_ZONE_HOURS |= {"PDT": -7, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+
+
+def read_date(text: str) -> tuple[int, int, int, bool] | None:
+    """Return a date's day, month and year, and whether that order is certain. A year of two digits stays so.
+
+    Examples
+    --------
+    >>> read_date("14-May-11"), read_date("7/20/2001")
+    ((14, 5, 11, True), (7, 20, 2001, False))
+    """
+    if len(text) > 40:
+        return None
+    text = "".join(
+        letter for letter in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(letter)
+    )
+    text = unicodedata.normalize("NFC", _WEEKDAY.sub("", text.strip()))
+    if match := re.fullmatch(r"(\d{4})[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?", text):
+        return int(match[3]), int(match[2]), int(match[1]), True
+    if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
+        return int(match[1]), int(match[3]), int(match[4]), False
+    if match := re.fullmatch(r"((?:19|20)\d\d)-(0\d|1[012])", text):
+        return 1, int(match[2]), int(match[1]), True
+    return _date_with_month_name(text)
+
+
+def _date_with_month_name(text: str) -> tuple[int, int, int, bool] | None:
+    tokens = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| de ", " ", text))
+    months = [_MONTHS.get(token) for token in tokens if not token.isdecimal()]
+    figures = [token for token in tokens if token.isdecimal()]
+    if len(months) != 1 or months[0] is None:
+        return None
+    if len(figures) == 1 and len(figures[0]) == 4:
+        return 1, months[0], int(figures[0]), True
+    if len(figures) != 2:
+        return None
+    day, year = reversed(figures) if len(figures[0]) == 4 else figures
+    return (int(day), months[0], int(year), True) if len(day) <= 2 and len(year) in {2, 4} else None
+
+
+def read_clock(text: str) -> float:
+    """Return the seconds since midnight, which are 0 for no text and NaN for a time that does not exist."""
+    match = _CLOCK_PARTS.search(text)
+    if not match:
+        return 0.0
+    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+    if half := re.search("([pP下후])|[aA上전]", text):
+        hour = hour % 12 + 12 * bool(half[1]) if hour <= 12 else hour
+    seconds = hour * 3600 + minute * 60 + second + float(f"0.{match[4] or 0}")
+    return seconds if minute < 60 and second <= 60 and seconds <= 86400 else float("nan")
+
+
+def read_zone(text: str) -> float:
+    """Return a zone's seconds ahead of UTC, or NaN if there is none that is known."""
+    if match := re.search(r"([-+])(\d\d?):?(\d\d)?$", text):
+        seconds = int(match[2]) * 3600 + int(match[3] or 0) * 60
+        return float("nan") if seconds >= 86400 else -seconds if match[1] == "-" else seconds
+    return _ZONE_HOURS.get(text, float("nan")) * 3600
+
+
+def _parts(text: str) -> tuple[str, str]:
+    match = _STAMP.match(text) if len(text) < 80 else None
+    return (match["date"], match["clock"] or "") if match else ("", "")
+
+
+@lru_cache(maxsize=4096)
+def is_stamp(text: str) -> bool:
+    """Say whether a cell is a date, with or without a time of day."""
+    if len(text) < 6 or text.lstrip("-").replace(".", "", 1).isdecimal():
+        return False
+    date = read_date(_parts(text)[0])
+    # 12.30.45 may be a time of day; `is_clock` says so too, and the column's name decides.
+    return date is not None and 1 <= min(date[:2]) <= 12 and max(date[:2]) <= 31
+
+
+def is_clock(text: str) -> bool:
+    """Say whether a cell is a time of day alone."""
+    date, clock = _parts(text)
+    return bool(clock) and not date

@@ -1,0 +1,96 @@
+"""From a column of cells to numbers, with a cause for each cell that gives none."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pipelines.reading.cells import is_bound, read_number
+from pipelines.reading.grid import Cells, as_mask, as_text, distinct
+from pipelines.reading.units import same_unit
+
+EMPTY, BOUND, OTHER_MARK = "empty", "bound", "other decimal mark"
+LONGEST_CAUSE = 60
+
+_PLAIN = r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's values, the cause of each NaN among them in order, and the unit that was typed in its cells."""
+
+    values: NDArray[np.float64]
+    causes: pa.Array
+    unit: str = ""
+
+
+def parse_numbers(cells: Cells, decimal: str, unit: str = "") -> Numbers:
+    """Read a column whose header gives ``unit``: in bulk where the cells are plain, and each odd text once."""
+    if pa.types.is_string(cells.type):
+        values = np.concatenate([np.empty(0), *(_plain_numbers(chunk, decimal) for chunk in cells.chunks)])
+    else:
+        values = np.array(cells.to_numpy())
+    odd = ~np.isfinite(values)
+    if not odd.any():
+        return Numbers(values, pa.array([], pa.string()))
+    texts, codes = distinct(cells.filter(odd))
+    readings = [read_number(text) for text in texts]
+    counts = np.bincount(codes)
+    typed_unit = _typed_unit(readings, counts, len(values) - len(codes))
+    unit = unit or typed_unit
+    # Once some cells need the other mark, 1.234 may be one of them rather than a thousand.
+    mixed = any(len(by_mark) == 1 and decimal not in by_mark for by_mark, _ in readings)
+    odd_values = np.full(len(texts), np.nan)
+    causes = []
+    for at, (text, (by_mark, its_unit)) in enumerate(zip(texts, readings, strict=True)):
+        unclear = mixed and len(set(by_mark.values())) > 1 and decimal not in text
+        if by_mark and (decimal not in by_mark or unclear):
+            causes.append(OTHER_MARK)
+            continue
+        if by_mark and (not its_unit or same_unit(its_unit, unit)):
+            odd_values[at] = by_mark[decimal]
+        elif not odd.size - len(codes):
+            odd_values[at] = _BOOLEANS.get(text.lower(), np.nan)
+        causes.append(BOUND if is_bound(text) else text[:LONGEST_CAUSE] or EMPTY)
+    odd_values[np.isinf(odd_values)] = np.nan
+    values[odd] = odd_values[codes]
+    return Numbers(values, pa.array(causes, pa.string()).take(codes[np.isnan(odd_values)[codes]]), typed_unit)
+
+
+def _typed_unit(readings: list[tuple[dict[str, float], str]], counts: NDArray[np.intp], plain: int) -> str:
+    """Return the unit that stands beside most of the numbers."""
+    units = Counter({"": plain})
+    for (by_mark, unit), count in zip(readings, counts, strict=True):
+        if by_mark:
+            units[unit] += count
+    return units.most_common(1)[0][0]
+
+
+def _plain_numbers(chunk: pa.Array, decimal: str) -> NDArray[np.float64]:
+    """Return the numbers that have no grouping or decoration, and NaN for every other cell."""
+    if decimal == ",":
+        if b"." in (chunk.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
+            chunk = pc.replace_substring(chunk, ".", "_")
+        chunk = pc.replace_substring(chunk, ",", ".")
+    # A failing cast is slow for each cell that fails, so a chunk's first cells decide whether to try.
+    with suppress(pa.ArrowInvalid):
+        chunk[:200].cast(pa.float64())
+        return chunk.cast(pa.float64()).to_numpy()
+    chunk = as_text(chunk)
+    values = np.full(len(chunk), np.nan)
+    # Trimming is several times cheaper than the pattern, and sets aside nearly every text that a historian writes.
+    plain = as_mask(pc.ascii_is_decimal(pc.ascii_trim(pc.replace_substring(chunk, ".", "", max_replacements=1), "-")))
+    with suppress(pa.ArrowInvalid):
+        values[plain] = chunk.filter(plain).cast(pa.float64()).to_numpy()
+    rest = np.isnan(values)
+    others = chunk.filter(rest)
+    matches = pc.match_substring_regex(others, _PLAIN)
+    values[np.flatnonzero(rest)[as_mask(matches)]] = others.filter(matches).cast(pa.float64()).to_numpy()
+    return values

@@ -1,0 +1,135 @@
+"""Finding where the data begin, below whatever titles and labels there are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pipelines.reading import words
+from pipelines.reading.cells import is_number, is_state
+from pipelines.reading.dates import is_clock, is_stamp
+from pipelines.reading.units import is_plainly_unit
+
+Row = list[str]
+
+LONGEST_PREAMBLE = 100
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The columns that are in use further down, and those of them that hold stamps or numbers."""
+
+    used: list[int]
+    stamps: list[int]
+    numbers: list[int]
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> Shape:
+        """Judge by the later of a file's first rows."""
+        later = rows[max(min(1, len(rows) - 1), len(rows) // 3) :]
+        used, stamps, numbers = [], [], []
+        for at, column in enumerate(zip(*later, strict=True)):
+            cells = [cell for cell in column if cell][-30:]
+            if cells:
+                used.append(at)
+            stamp_count = sum(is_stamp(cell) or (":" in cell and is_clock(cell)) for cell in cells)
+            number_count = sum(map(is_number, cells))
+            if stamp_count > number_count and 4 * stamp_count >= len(cells):
+                stamps.append(at)
+            elif number_count and 4 * number_count >= sum(not is_state(cell) for cell in cells):
+                numbers.append(at)
+        return cls(used, stamps, numbers)
+
+    def is_stamped(self, row: Row) -> bool:
+        """Say whether a row has a stamp where the data have theirs."""
+        return any(is_stamp(row[at]) or is_clock(row[at]) for at in self.stamps)
+
+    def is_wide(self, row: Row) -> bool:
+        """Say whether a row fills most of the table's width; the column of stamps often has no name."""
+        columns = [at for at in self.used if at not in self.stamps] or self.used
+        return 2 * sum(bool(row[at]) for at in columns) > len(columns) or (row[0] == "" and all(row[1:]))
+
+    def is_names(self, row: Row) -> bool:
+        """Say whether a row could be nothing but labels."""
+        cells = [row[at] for at in self.numbers + self.stamps if row[at]]
+        labels = [cell for cell in cells if not (is_number(cell) or is_stamp(cell) or is_state(cell))]
+        return self.is_wide(row) and not self.is_stamped(row) and 2 * len(labels) > len(cells)
+
+    def is_record(self, row: Row) -> bool:
+        """Say whether a row could be nothing but data."""
+        if self.stamps:
+            return self.is_stamped(row) and sum(map(bool, row)) > min(2, len(self.used) - 1)
+        return self.is_wide(row) and 2 * sum(is_number(row[at]) for at in self.numbers) > len(self.numbers)
+
+
+def first_data_row(rows: list[Row], after_blank: list[bool], shape: Shape) -> int:
+    """Return the position of the first row of data among a file's first filled rows."""
+    if not shape.numbers and not shape.stamps:
+        return next((at for at, row in enumerate(rows) if shape.is_wide(row)), 0) + 1
+    start = _first_header_row(rows, after_blank, shape)
+    for at in range(start, len(rows)):
+        above = [row for row in rows[start:at] if shape.is_wide(row)]
+        if _is_data(rows[at], above, rows[at + 1 :], shape):
+            return at
+    return len(rows)
+
+
+def _first_header_row(rows: list[Row], after_blank: list[bool], shape: Shape) -> int:
+    """Skip the details of an export, which may hold dates and numbers of their own."""
+    names = [at for at, row in enumerate(rows[:LONGEST_PREAMBLE]) if shape.is_names(row)]
+    start = None
+    for at in names:
+        is_new = rows[at] not in rows[:at]
+        records = sum(map(shape.is_record, rows[:at]))
+        narrower = all(sum(map(bool, row)) <= 2 for row in rows[:at])
+        has_data = any(map(shape.is_record, rows[at + 1 :]))
+        announced = after_blank[at] or any(map(words.names_time, rows[at]))
+        if start is None and not records:
+            start = at
+        elif is_new and has_data and narrower and announced and not _follows_names(rows, at, after_blank, shape):
+            start = at if records <= 10 else start
+    return start or 0
+
+
+def _follows_names(rows: list[Row], at: int, after_blank: list[bool], shape: Shape) -> bool:
+    return at > 0 and not after_blank[at] and shape.is_names(rows[at - 1]) and not any(map(shape.is_record, rows[:at]))
+
+
+def _is_data(row: Row, above: list[Row], below: list[Row], shape: Shape) -> bool:
+    if shape.is_stamped(row):
+        return True
+    cells = {at: row[at] for at in shape.numbers if row[at]}
+    numbers = [cell for cell in cells.values() if is_number(cell)]
+    labels = [
+        cell
+        for at, cell in cells.items()
+        if not (is_number(cell) or is_state(cell) or (above and any(cell == other[at] for other in below[3:])))
+    ]
+    if not above:
+        return bool(numbers) and _is_data_without_header(row, numbers, labels, shape)
+    if any(map(is_plainly_unit, labels)) and 2 * len(numbers) < len(cells):
+        return False
+    names = [tuple(header[at] for header in above) for at in shape.numbers]
+    named = len(set(names)) == len(names)
+    if numbers:
+        # Heights under repeated names are labels; so is any row that says what it is.
+        is_label = words.key(row[0]) in words.ROW_LABEL or (shape.stamps and not named and not _has_digit(row[0]))
+        return not is_label and not (shape.is_names(row) and not named)
+    if not cells:
+        return False
+    if not labels:
+        return not shape.stamps or any(_has_digit(row[at]) for at in shape.stamps)
+    return named and not shape.stamps and len(labels) > 1 and len(set(labels)) == 1 and len(labels[0]) > 2
+
+
+def _is_data_without_header(row: Row, numbers: list[str], labels: list[str], shape: Shape) -> bool:
+    """Tell data from a header whose names are numbers."""
+    if shape.stamps:
+        return any(_has_digit(row[at]) for at in shape.stamps) and shape.is_wide(row)
+    if len(numbers) >= 3 - (row[0] == "") and numbers == [str(count) for count in range(len(numbers))]:
+        return False
+    has_label = labels or words.key(row[0]) in words.IDENTIFIER
+    return not has_label or (len(numbers) > len(labels) and not all(map(str.isdecimal, numbers)))
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdecimal, text))

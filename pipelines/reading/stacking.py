@@ -1,0 +1,97 @@
+"""Putting the tables of several files one below the other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipelines.reading import limits
+from pipelines.reading.grid import Positions
+from pipelines.reading.header import Heading
+from pipelines.reading.joining import Part, in_one_zone
+from pipelines.reading.numbers import EMPTY, LONGEST_CAUSE
+from pipelines.reading.options import Notes, some
+from pipelines.reading.tags import fold
+from pipelines.reading.units import convertible, same_unit
+from surrogate.errors import InputError
+
+
+def stack(parts: dict[Path, Part], keep_order: bool, notes: Notes) -> tuple[Part, Positions]:
+    """Return the rows of all files, with columns matched by name, and the file that each row came from."""
+    headings: dict[str, Heading] = {}
+    parts = {path: _conformed(part, path, headings, notes) for path, part in parts.items()}
+    numeric = {tag for part in parts.values() for tag in part.frame.select_dtypes("number").dropna(how="all", axis=1)}
+    texts = {tag for part in parts.values() for tag in part.frame.select_dtypes(exclude="number")} - numeric
+    parts = {path: _retyped(part, numeric, texts) for path, part in parts.items()}
+    frames = _on_one_timeline(parts, notes)
+    lengths = [len(frame) for frame in frames]
+    limits.enforce_shape(sum(lengths), len(headings))
+    for path, part in parts.items():
+        if lacking := [tag for tag in headings if tag not in part.frame]:
+            notes.warn(f"{path.name} lacks {some(lacking)}, which its rows leave empty.")
+    stamped = isinstance(frames[0].index, pd.DatetimeIndex)
+    frame = pd.concat(frames, ignore_index=not stamped)
+    origin = np.repeat(np.arange(len(frames)), lengths)
+    starts = np.cumsum(lengths) - lengths
+    rejected = pd.concat(
+        [part.rejected.assign(row=part.rejected["row"] + at) for part, at in zip(parts.values(), starts, strict=True)]
+    )
+    if stamped and (shared := sum(each.index.nunique() for each in frames) - frame.index.nunique()):
+        notes.warn(f"The files overlap in time ({shared:,} stamps are in an earlier file too). Every row was kept.")
+    if stamped and not keep_order:
+        order = np.argsort(frame.index.asi8, kind="stable")
+        frame, origin = frame.iloc[order], origin[order]
+        rejected["row"] = np.argsort(order)[rejected["row"]]
+    return Part(frame, list(headings.values()), rejected), origin
+
+
+def _conformed(part: Part, path: Path, headings: dict[str, Heading], notes: Notes) -> Part:
+    """Give a file's tags the spelling and the unit that they had in earlier files, and add its new ones."""
+    earlier = {fold(name): name for name in headings if name not in part.frame}
+    names = {tag: tag if tag in headings else earlier.pop(fold(tag), tag) for tag in part.frame}
+    frame = part.frame.rename(columns=names)
+    for heading in part.headings:
+        name = names[heading.name]
+        first = headings.setdefault(name, heading)
+        if not first.unit:
+            headings[name] = replace(first, unit=heading.unit)
+        elif heading.unit and not same_unit(heading.unit, first.unit) and frame[name].dtype == np.float64:
+            given, wanted = convertible(heading.unit), convertible(first.unit)
+            clash = f"{path.name} has {name!r} in {heading.unit} where an earlier file has {first.unit}"
+            if not (given and wanted and given.quantity == wanted.quantity):
+                raise InputError(f"{clash}. Export them in one unit.")
+            factor, offset = given.to(wanted)
+            frame[name] = frame[name] * factor + offset
+            notes.warn(f"{clash}, and was converted.")
+    return Part(frame, part.headings, part.rejected.assign(tag=part.rejected["tag"].map(names).astype("str")))
+
+
+def _retyped(part: Part, numeric: set[str], texts: set[str]) -> Part:
+    """A tag that was out of service for a whole file looks like text there, and an empty remark like a tag."""
+    frame, rejected = part.frame.copy(deep=False), [part.rejected[~part.rejected["tag"].isin(texts)]]
+    for tag in frame:
+        if tag in texts and frame[tag].dtype == np.float64:
+            cells = part.rejected[(part.rejected["tag"] == tag) & (part.rejected["text"] != "")]
+            frame[tag] = cells.set_index("row")["text"].reindex(range(len(frame))).array
+        elif tag in numeric and frame[tag].dtype != np.float64:
+            written = frame[tag].fillna("").reset_index(drop=True)
+            values = pd.to_numeric(written, errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
+            written = written[values.isna()]
+            causes = written.str[:LONGEST_CAUSE].replace("", EMPTY)
+            rejected.append(pd.DataFrame({"row": written.index, "tag": tag, "text": written, "cause": causes}))
+            frame[tag] = values.to_numpy()
+    return Part(frame, part.headings, pd.concat(rejected))
+
+
+def _on_one_timeline(parts: dict[Path, Part], notes: Notes) -> list[pd.DataFrame]:
+    frames = [part.frame for part in parts.values()]
+    unstamped = [path.name for path, part in parts.items() if not isinstance(part.frame.index, pd.DatetimeIndex)]
+    if len(unstamped) == len(parts):
+        return frames
+    if unstamped:
+        raise InputError(f"{some(unstamped)} has no stamps, but the other files have. Add them, or set `time: false`.")
+    indexes = in_one_zone([frame.index for frame in frames], notes)
+    return [frame.set_axis(index) for frame, index in zip(frames, indexes, strict=True)]

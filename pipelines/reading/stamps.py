@@ -1,0 +1,160 @@
+"""From a column of cells to points in time."""
+
+from __future__ import annotations
+
+import datetime as dt
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pipelines.reading.dates import STAMP, read_clock, read_date, read_zone
+from pipelines.reading.grid import Cells, as_text, distinct
+from pipelines.reading.options import AmbiguityError, Notes, Options
+from surrogate.errors import InputError
+
+Floats = NDArray[np.float64]
+Date = tuple[int, int, int, bool]
+
+_SERIAL_DAYS = (20_000, 80_000)
+"""Spreadsheet dates from 1954 to 2119."""
+
+_SERIAL_OF_1970 = 25_569
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+
+def parse_stamps(cells: Cells, options: Options, notes: Notes) -> pd.DatetimeIndex:
+    """Return the stamps of a column of texts, with NaT for those that cannot be read."""
+    with suppress(pa.ArrowInvalid):
+        cells[:50].cast(pa.timestamp("us"))
+        return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_numpy())
+    dates, seconds, offsets_s = split_stamps(cells)
+    texts, codes = distinct(dates)
+    return in_standard_time(later_by(_days(texts, options, notes)[codes], seconds), offsets_s, notes)
+
+
+def split_stamps(cells: Cells) -> tuple[Cells, Floats, Floats]:
+    """Return each cell's date as text, its seconds since midnight, and its zone's seconds ahead of UTC."""
+    texts = pc.replace_substring_regex(as_text(cells), r"[\s\pZ]{2,}|[\n\x{a0}\x{202f}]", " ")
+    dates, clocks, zones = pc.extract_regex(texts, STAMP).flatten()
+    clock_texts, clock_codes = distinct(clocks)
+    zone_texts, zone_codes = distinct(zones)
+    seconds = np.array([read_clock(text) for text in clock_texts], dtype=float)[clock_codes]
+    return dates, seconds, np.array([read_zone(text) for text in zone_texts], dtype=float)[zone_codes]
+
+
+def later_by(stamps: pd.DatetimeIndex, seconds: Floats) -> pd.DatetimeIndex:
+    """Return stamps moved on by some seconds; NaN gives NaT."""
+    return stamps + np.round(seconds * 1e6).astype("timedelta64[us]")
+
+
+def in_standard_time(clock: pd.DatetimeIndex, offsets_s: Floats, notes: Notes) -> pd.DatetimeIndex:
+    """Return wall-clock stamps at one offset, the smallest, so that every day has 24 hours."""
+    known = np.isfinite(offsets_s) & clock.notna()
+    if not known.any():
+        return clock
+    standard_s = offsets_s[known].min()
+    zone = dt.timezone(dt.timedelta(seconds=standard_s))
+    if (offsets_s[known] != standard_s).any():
+        notes.describe(f"The UTC offset changes; all stamps were put in standard time, {zone}")
+    if known.sum() < clock.notna().sum():
+        notes.warn(f"Only some stamps have a UTC offset. The others were taken to be in {zone}.")
+    return later_by(clock, np.where(known, standard_s - offsets_s, 0)).tz_localize(zone)
+
+
+def _days(texts: list[str], options: Options, notes: Notes) -> pd.DatetimeIndex:
+    dates = [read_date(text) for text in texts]
+    unsure = {text: date for text, date in zip(texts, dates, strict=True) if date and not date[3]}
+    order = _order(unsure, options, notes) if unsure else "dmy"
+    return pd.DatetimeIndex(np.array([_day(date, order) for date in dates], dtype="datetime64[us]"))
+
+
+def _day(date: Date | None, order: str) -> dt.date | None:
+    if date is None:
+        return None
+    part = dict(zip("dmy" if date[3] else order, date[:3], strict=True))
+    century = 0 if part["y"] >= 100 else 1900 if part["y"] >= 69 else 2000
+    try:
+        return dt.date(century + part["y"], part["m"], part["d"])
+    except ValueError:
+        return None
+
+
+def _order(dates: dict[str, Date], options: Options, notes: Notes) -> str:
+    """Decide on the whole column what the three numbers of 01/02/03 are."""
+    days = {order: {text: _day(date, order) for text, date in dates.items()} for order in ("dmy", "mdy", "ymd")}
+    only_dmy = [text for text in dates if days["dmy"][text] and not days["mdy"][text]]
+    only_mdy = [text for text in dates if days["mdy"][text] and not days["dmy"][text]]
+    spans = {order: _span_days(list(found.values())) for order, found in days.items()}
+    if options.day_first is None and len(dates) > 2 and 10 * spans["ymd"] < min(spans["dmy"], spans["mdy"]):
+        notes.warn(f"Dates such as {next(iter(dates))!r} were read year first. If that is wrong, set `day_first`.")
+        return "ymd"
+    if only_dmy and only_mdy:
+        raise InputError(
+            f"The dates mix day first ({only_dmy[0]!r}) and month first ({only_mdy[0]!r}), so no `day_first` fits. "
+            "Export them again in one format."
+        )
+    if only_dmy or only_mdy:
+        day_first = notes.proven["day_first"] = bool(only_dmy)
+        if options.day_first not in {None, day_first}:
+            raise InputError(f"The date {(only_dmy or only_mdy)[0]!r} contradicts `day_first`. Change or remove it.")
+    elif options.day_first is not None:
+        day_first = options.day_first
+    elif days["dmy"] == days["mdy"] or all("." in text for text in dates):
+        # No country writes the month first with points.
+        day_first = True
+    else:
+        example = next(text for text in dates if days["dmy"][text] != days["mdy"][text])
+        doubt = f"No date in the file says whether {example!r} is {days['dmy'][example]} or {days['mdy'][example]}."
+        if not options.keep_order:
+            raise AmbiguityError(f"{doubt} Set `day_first` to true for the first or false for the second.", "day_first")
+        # Rows that stay in file order do not depend on the answer.
+        day_first = spans["dmy"] <= spans["mdy"]
+        notes.warn(f"{doubt} The {'first' if day_first else 'second'} was assumed; `day_first` settles it.")
+    notes.describe(f"Dates: {'day' if day_first else 'month'} first")
+    return "dmy" if day_first else "mdy"
+
+
+def _span_days(days: list[dt.date | None]) -> float:
+    valid = [day for day in days if day]
+    return (max(valid) - min(valid)).days if len(valid) >= 0.9 * len(days) else np.inf
+
+
+def stamps_from_numbers(values: Floats) -> tuple[pd.DatetimeIndex, str] | None:
+    """Return the stamps that numbers stand for and the name of their form, if they are in the range of one."""
+    if np.isnan(values).mean() > 0.5:
+        return None
+    low, high = np.nanquantile(values, [0.01, 0.99], method="nearest")
+    start = pd.DatetimeIndex(np.zeros(len(values), dtype="datetime64[us]"))
+
+    def within(bottom: float, top: float) -> Floats:
+        return np.where((values >= bottom) & (values < top), values, np.nan)
+
+    if _SERIAL_DAYS[0] <= low and high < _SERIAL_DAYS[1]:
+        return later_by(start, _serial_seconds(within(*_SERIAL_DAYS))), "spreadsheet serial numbers"
+    digits = len(f"{high:.0f}")
+    if digits in _COMPACT and low >= 1950 * 10 ** (digits - 4) and high < 2100 * 10 ** (digits - 4):
+        texts = pd.Series(within(0, 1e15)).round().astype("Int64").astype("str")
+        stamps = pd.DatetimeIndex(pd.to_datetime(texts, format=_COMPACT[digits], errors="coerce")).as_unit("us")
+        if stamps.notna().mean() > 0.5:
+            return stamps, "year, month and day run together"
+    for name, per_second in {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}.items():
+        if 3e8 * per_second <= low and high < 4e9 * per_second:
+            seconds = within(3e8 * per_second, 4e9 * per_second) / per_second
+            return later_by(start, seconds), f"{name} since 1970, in UTC"
+    return None
+
+
+def _serial_seconds(days: Floats) -> Floats:
+    """Undo the rounding of a serial number: 45352.0417 is one o'clock, not three seconds past."""
+    known = days[np.isfinite(days)]
+    decimals = next((places for places in range(3, 9) if np.abs(known - known.round(places)).max() < 1e-10), 8)
+    seconds = (days - _SERIAL_OF_1970) * 86400
+    for step_s in (60, 1):
+        rounded = np.round(seconds / step_s) * step_s
+        if np.nanmax(np.abs(rounded - seconds)) <= 0.51 * 86400 / 10**decimals + 0.005:
+            return rounded
+    return seconds.round(3)

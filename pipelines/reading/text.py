@@ -1,0 +1,134 @@
+"""Delimited text, split into cells by Arrow."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from pipelines.reading import limits, separators
+from pipelines.reading.grid import Grid, as_mask
+from pipelines.reading.options import Notes, Options
+from surrogate.errors import InputError
+
+HEAD_LINES = 300
+
+_NO_SEPARATOR = "\x1f"
+_UNCLOSED = "opens a quotation mark that is not closed. Close it or remove it."
+
+
+def read_text(data: bytes, options: Options, notes: Notes) -> Grid:
+    """Return the cells of UTF-8 text."""
+    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', data, re.IGNORECASE)
+    if declared:
+        data = data[declared.end() - 1 :]
+    head = _head(data)
+    separator: str | None
+    if options.separator:
+        separator = separators.named_separator(options.separator)
+    else:
+        separator = declared[1].decode() if declared else separators.find_separator(head, options.decimal)
+    notes.describe(f"Separator: {separators.NAMES.get(separator, separator) if separator else 'none, one column'}")
+    delimiter = separator or _NO_SEPARATOR
+    width = separators.usual_width(separators.split(head, delimiter))[0]
+    limits.enforce(width, limits.COLUMNS, "columns")
+    if delimiter.isspace() and delimiter not in {"\t", _NO_SEPARATOR}:
+        data, delimiter = separators.with_tabs(data, delimiter), "\t"
+    elif f'{delimiter} "' in head:
+        data = re.sub(re.escape(delimiter.encode()) + b' +"', lambda _: delimiter.encode() + b'"', data)
+    return replace(split_cells(data, delimiter, width), separator=separator or "")
+
+
+def _head(data: bytes) -> str:
+    start = data[: limits.LINE_BYTES + 1]
+    lines = start.split(b"\n", HEAD_LINES)
+    limits.enforce(len(lines[0]), limits.LINE_BYTES, "or more bytes in one line")
+    complete = len(start) == len(data) and len(lines) <= HEAD_LINES
+    head = b"\n".join(lines if complete else lines[:-1]).decode(errors="ignore")
+    if not head.strip() and not data.strip():
+        raise InputError("The file is empty. Export it again.")
+    if re.match(r'\s*(<\?xml|<!doctype|<html|<table|\[?\s*\{\s*")', head, re.IGNORECASE):
+        raise InputError("This is a web page, XML or JSON, not a table. Save it as CSV or xlsx.")
+    return head
+
+
+def split_cells(data: bytes, delimiter: str, width: int) -> Grid:
+    """Return every row of a text, of which most have ``width`` cells."""
+    if not data.endswith(b"\n"):
+        data += b"\n"
+    lines = data.count(b"\n")
+    limits.enforce_shape(lines, width)
+    quoted = b'"' in data
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: csv.InvalidRow) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(position) for position in range(width)]
+    try:
+        table = csv.read_csv(
+            # With a space in it, a blank line is ragged, and so can be told from a row of empty cells.
+            pa.BufferReader(data.replace(b"\n\n", b"\n \n").replace(b"\n\n", b"\n \n") if b"\n\n" in data else data),
+            # Arrow numbers the rows only when it reads on one thread.
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=limits.LINE_BYTES),
+            csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        raise InputError(f"A line is longer than {limits.LINE_BYTES:,} bytes, or {_UNCLOSED}") from None
+    grid = _with_ragged(table, ragged, delimiter) if ragged else Grid.of(table.columns)
+    if len(grid) < lines:
+        _refuse_swallowed_rows(grid, delimiter, width)
+    return grid
+
+
+def _with_ragged(table: pa.Table, ragged: dict[int, str], delimiter: str) -> Grid:
+    """Put back, padded, the rows that have more or fewer cells than the others."""
+    rows = [_split_row(text, delimiter) for text in ragged.values()]
+    width, length = max(table.num_columns, *map(len, rows)), len(table) + len(rows)
+    limits.enforce_shape(length, width)
+    positions = np.fromiter(ragged, dtype=np.intp)
+    is_ragged = np.zeros(length, dtype=bool)
+    is_ragged[positions] = True
+    cell_counts = np.full(length, table.num_columns)
+    cell_counts[positions] = list(map(len, rows))
+    # Where each run of regular or of ragged rows starts, in the file and in its own source.
+    starts = np.flatnonzero(np.diff(is_ragged, prepend=~is_ragged[0]))
+    sources = np.where(is_ragged, np.cumsum(is_ragged) + len(table), np.cumsum(~is_ragged)) - 1
+    runs = list(zip(sources[starts], np.diff(starts, append=length), strict=True))
+    columns = []
+    for at in range(width):
+        regular = table.column(at).chunks if at < table.num_columns else [pa.repeat("", len(table))]
+        both = pa.chunked_array([*regular, pa.array([row[at] if at < len(row) else "" for row in rows], pa.string())])
+        if len(runs) > 100:
+            columns.append(both.take(sources))
+        else:
+            columns.append(pa.chunked_array([chunk for run in runs for chunk in both.slice(*run).chunks]))
+    return replace(Grid.of(columns), cell_counts=cell_counts)
+
+
+def _split_row(text: str, delimiter: str) -> list[str]:
+    if not text.strip():
+        return []
+    if '"' not in text:
+        return text.split(delimiter)
+    mark = re.escape(delimiter)
+    cells = re.findall(rf'(?:"((?:[^"]|"")*+)"?)?([^{mark}]*){mark}', text + delimiter)
+    return [quoted.replace('""', '"') + bare for quoted, bare in cells]
+
+
+def _refuse_swallowed_rows(grid: Grid, delimiter: str, width: int) -> None:
+    """Tell a cell of several lines from a stray quotation mark, which makes one cell of the rows after it."""
+    mark = f"\\x{ord(delimiter):02x}"
+    whole_row = rf"\n(?:[^\n{mark}]*{mark}){{{min(width - 1, 50)}}}[^\n]*\n" if width > 1 else r"\n-?\d"
+    for cells in grid.columns:
+        swallowed = as_mask(pc.match_substring_regex(cells, whole_row))
+        if swallowed.any():
+            raise InputError(f"Row {swallowed.argmax() + 1} {_UNCLOSED}")
