@@ -1,0 +1,130 @@
+"""Any other solver, called through Pyomo."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import TerminationCondition as Ending
+
+from planning.solver.form import LinearForm
+from planning.solver.terms import Deadline, Outcome, SolverOptions, Status
+from surrogate.errors import InputError, suggest
+
+# What each solver calls the relative gap and the time limit.
+_OPTION_NAMES = {
+    "cbc": ("ratioGap", "seconds"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "glpk": ("mipgap", "tmlim"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "highs": ("mip_rel_gap", "time_limit"),
+    "scip": ("limits/gap", "limits/time"),
+}
+_STATUSES: dict[Ending, Status] = {
+    Ending.optimal: "optimal",
+    Ending.globallyOptimal: "optimal",
+    Ending.locallyOptimal: "optimal",
+    Ending.infeasible: "infeasible",
+    Ending.infeasibleOrUnbounded: "infeasible",
+    Ending.unbounded: "unbounded",
+    Ending.feasible: "time_limit",
+    Ending.intermediateNonInteger: "time_limit",
+    Ending.maxTimeLimit: "time_limit",
+    Ending.maxIterations: "time_limit",
+    Ending.maxEvaluations: "time_limit",
+}
+
+
+def find_solver(name: str) -> Any:
+    """Return Pyomo's interface to the solver called ``name``, or refuse if it is unknown or not installed."""
+    # Pyomo would take an unknown name for a program to run.
+    known = [known for known in pyo.SolverFactory if not known.startswith("_")]
+    if name not in known:
+        raise InputError(f"Pyomo knows no solver {name!r}. {suggest(name, known)}")
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        solver = pyo.SolverFactory(name)
+        if not solver.available(exception_flag=False):
+            raise InputError(f"The solver {name!r} is not installed or has no licence. Install it, or use 'highs'.")
+    return solver
+
+
+class PyomoBackend:
+    """Hands the model itself to Pyomo, and checks the answer against the linear form."""
+
+    def __init__(self, form: LinearForm, name: str) -> None:
+        find_solver(name)
+        self._form = form
+
+    def run(self, options: SolverOptions, deadline: Deadline, *, integer: np.ndarray, warm_start: bool) -> Outcome:
+        """Solve the model, holding the columns marked in ``integer`` to whole numbers."""
+        form, solver = self._form, find_solver(options.name)
+        settings: dict[str, Any] = {}
+        seconds = math.ceil(min(max(deadline.remaining_s, 1), 1e6))
+        names = next((names for family, names in _OPTION_NAMES.items() if family in options.name), None)
+        arguments: dict[str, Any] = {"timelimit": seconds} if names is None else {}
+        if names is not None:
+            settings = dict(zip(names, (options.gap, seconds), strict=True))
+        if warm_start and integer.any() and getattr(solver, "warm_start_capable", bool)():
+            arguments["warmstart"] = True
+        with _borrowed(form, integer), LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            if hasattr(solver, "set_instance"):
+                solver.set_instance(form.model)
+            results = solver.solve(
+                form.model, load_solutions=False, options=settings | {**options.options}, **arguments
+            )
+            return self._read(results, options, integer)
+
+    def _read(self, results: Any, options: SolverOptions, integer: np.ndarray) -> Outcome:
+        form, ending = self._form, results.solver.termination_condition
+        if ending not in _STATUSES:
+            raise InputError(f"The solver {options.name!r} ended with {ending.value!r} and no answer. Try 'highs'.")
+        status = _STATUSES[ending]
+        if status in ("infeasible", "unbounded") or not len(results.solution):
+            return Outcome(status)
+        form.model.solutions.load_from(results)
+        point = np.array([variable.value for variable in form.variables], dtype=float)
+        point = np.where(np.isnan(point), np.clip(0, form.lower, form.upper), point)
+        if status != "optimal":
+            # Solvers differ on what their bound means here, and some return a point that is not feasible.
+            return Outcome(status, None, point if self._feasible(point, integer) else None)
+        objective = float(form.cost @ point + form.offset)
+        if integer.any():
+            return Outcome(status, objective + (1 if form.maximize else -1) * options.gap * abs(objective), point)
+        duals = np.array([form.model.dual.get(row, 0.0) for row in form.constraints])
+        return Outcome(status, objective, point, duals, form.cost - form.matrix().T @ duals)
+
+    def _feasible(self, point: np.ndarray, integer: np.ndarray) -> bool:
+        form = self._form
+        activity = form.matrix() @ point
+        excess = np.maximum(form.row_lower - activity, activity - form.row_upper) / (1 + np.abs(activity))
+        return bool((excess < 1e-5).all() and (np.abs(point - point.round())[integer] < 1e-4).all())
+
+
+@contextmanager
+def _borrowed(form: LinearForm, integer: np.ndarray) -> Iterator[None]:
+    """Relax the model and ask it for duals as needed; then put everything back, its values too."""
+    model = form.model
+    values = [variable.value for variable in form.variables]
+    # Fixed whole numbers are relaxed too, since some solvers give no duals while any is declared.
+    relaxed = {at: variable for at, variable in enumerate(form.variables) if variable.is_integer() and not integer[at]}
+    before = [(variable, variable.domain, variable._lb, variable._ub) for variable in relaxed.values()]
+    for column, variable in relaxed.items():
+        variable.domain, variable.bounds = pyo.Reals, (form.lower[column], form.upper[column])
+    lent = not integer.any() and model.component("dual") is None
+    if lent:
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    try:
+        yield
+    finally:
+        if lent:
+            model.del_component("dual")
+        for variable, domain, lower, upper in before:
+            variable.domain, variable.bounds = domain, (lower, upper)
+        for variable, value in zip(form.variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)

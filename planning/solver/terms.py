@@ -1,0 +1,121 @@
+"""What a solver is asked, and what it answers."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from surrogate.errors import InputError
+
+Status = Literal["optimal", "time_limit", "infeasible", "unbounded"]
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """Which solver to use, and when it may stop.
+
+    Parameters
+    ----------
+    name : str, default="highs"
+        HiGHS, or any solver that Pyomo knows and that is installed, such as ``"cbc"`` or ``"gurobi"``.
+    gap : float, default=0.001
+        Stop once the answer is proven to be within this share of the optimum.
+    time_limit_s : float, default=900
+        Stop after this time with the best answer so far. It includes handing the model over.
+    threads : int, default=1
+        Threads for HiGHS. Separate solves in separate processes make better use of more cores.
+    options : mapping, default={}
+        The solver's own options, which outrank the above.
+    """
+
+    name: str = "highs"
+    gap: float = 0.001
+    time_limit_s: float = 900.0
+    threads: int = 1
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.gap < 1:
+            raise InputError(f"The solver's gap must be a share from 0 to below 1 (0.01 is 1 %), not {self.gap!r}.")
+        if not self.time_limit_s >= 0:
+            raise InputError(f"The solver's time_limit_s must be 0 or more, not {self.time_limit_s!r}.")
+        if self.threads < 1:
+            raise InputError(f"The solver's threads must be 1 or more, not {self.threads!r}.")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """How a solve ended. The variables' values are in the model.
+
+    Attributes
+    ----------
+    status : {"optimal", "time_limit", "infeasible", "unbounded"}
+        ``"optimal"`` means within the gap that was asked for. ``"time_limit"`` stands for any limit on the search.
+    objective : float or None
+        That of the best feasible point, if one was found.
+    bound : float
+        No feasible point is better than this. It is infinite if nothing is proven or nothing is feasible.
+    seconds : float
+        Wall time, the handover included.
+    """
+
+    status: Status
+    objective: float | None
+    bound: float
+    seconds: float
+
+    @property
+    def found(self) -> bool:
+        """Whether a feasible point was found and loaded into the model."""
+        return self.objective is not None
+
+    @property
+    def gap(self) -> float:
+        """The distance from objective to bound, as a share of the objective."""
+        return math.inf if self.objective is None else relative_gap(self.objective, self.bound)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """Return the distance from ``objective`` to ``bound`` as a share of the objective.
+
+    Examples
+    --------
+    >>> relative_gap(200, 199), relative_gap(0, 0)
+    (0.005, 0.0)
+    """
+    distance = abs(objective - bound)
+    if distance <= 1e-9:
+        return 0.0
+    return distance / abs(objective) if objective else math.inf
+
+
+class Deadline:
+    """One time limit for a series of solves. It holds in worker processes too."""
+
+    def __init__(self, time_limit_s: float) -> None:
+        self._end = time.monotonic() + time_limit_s
+
+    @property
+    def remaining_s(self) -> float:
+        """The time left, never negative."""
+        return max(self._end - time.monotonic(), 0.0)
+
+    @property
+    def passed(self) -> bool:
+        """Whether the time is up."""
+        return self.remaining_s == 0
+
+
+class Outcome(NamedTuple):
+    """What a solver returns, in the order of the linear form's columns and rows. ``bound`` is None if unknown."""
+
+    status: Status
+    bound: float | None = None
+    point: np.ndarray | None = None
+    duals: np.ndarray | None = None
+    reduced_costs: np.ndarray | None = None
