@@ -1,0 +1,11 @@
+from .reduction.aggregator import TimeAggregator as TimeAggregator
+from .reduction.days import Days as Days
+from .reduction.days import cut_days as cut_days
+from .reduction.kmeans import KMeansScenarios as KMeansScenarios
+from .reduction.pairing import pair_days as pair_days
+from .reduction.weibull import WeibullScenarios as WeibullScenarios
+from .solver import Solution as Solution
+from .solver import Solver as Solver
+from .solver import SolverOptions as SolverOptions
+from .solver import solve as solve
+from .turbine import Turbine as Turbine

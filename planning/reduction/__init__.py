@@ -1,0 +1,1 @@
+"""Cut series into days, and reduce the days to scenarios or typical days."""

@@ -1,0 +1,118 @@
+"""What the estimators that reduce a series to a few days have in common."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from planning.reduction.days import Days, count_of, lay_out, whole_days
+from surrogate.errors import InputError
+
+
+class DayReducer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
+    """Cuts its input into days for ``fit``, and replaces each day by the one that stands for it in ``transform``."""
+
+    period_h: float
+    step_h: float | None
+    random_state: Any
+    days_: Days
+    labels_: np.ndarray
+
+    @abstractmethod
+    def _curves(self) -> np.ndarray:
+        """Return the days that ``labels_`` points to."""
+
+    @abstractmethod
+    def _nearest(self, values: np.ndarray) -> np.ndarray:
+        """Return the label that suits each day best, judged by the values that are not NaN."""
+
+    def transform(self, X: Any) -> Any:
+        """Replace each day by the one that stands for it.
+
+        A day that was fitted keeps its label. Any other, a partial one too, gets the nearest.
+
+        Parameters
+        ----------
+        X : DataFrame, array-like of shape (n_rows, n_attributes) or Days
+
+        Returns
+        -------
+        DataFrame or ndarray of shape (n_rows, n_attributes)
+            One row for each row of ``X``; an array only if ``X`` is one.
+        """
+        check_is_fitted(self)
+        fitted = self.days_
+        frame = self._frame(X.to_frame() if isinstance(X, Days) else X, reset=False)
+        touched, clock = lay_out(frame, fitted.period_h, fitted.step_h)
+        labels = self._nearest(touched.values)
+        same_date = fitted.starts.get_indexer(touched.starts)
+        known = (same_date >= 0) & (fitted.values[same_date] == touched.values).all(axis=(1, 2))
+        labels[known] = self.labels_[same_date[known]]
+        rows = self._curves()[labels].reshape(-1, self.n_features_in_)[clock.slots]
+        if isinstance(X, Days | pd.DataFrame | pd.Series):
+            return pd.DataFrame(rows, index=frame.index, columns=frame.columns)
+        return rows
+
+    def _cut(self, X: Any) -> Days:
+        self._validate_params()
+        if isinstance(X, Days):
+            self._frame(X.take([0]).to_frame(), reset=True)
+            return X
+        days = whole_days(*lay_out(self._frame(X, reset=True), self.period_h, self.step_h))
+        for warning in days.warnings:
+            warnings.warn(warning, stacklevel=3)
+        return days
+
+    def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        X = X.to_frame() if isinstance(X, pd.Series) else X
+        if isinstance(X, pd.DataFrame) and len(stamps := X.select_dtypes(["datetime", "datetimetz"]).columns):
+            raise InputError(f"The column {stamps[0]!r} holds time stamps. Make it the index with set_index.")
+        rows = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+        if isinstance(X, pd.DataFrame):
+            return pd.DataFrame(rows, index=X.index, columns=X.columns)
+        return pd.DataFrame(rows)
+
+    def _seed(self) -> int:
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def possible_count(count: int, values: np.ndarray, subject: str) -> int:
+    """Return ``count`` if the days in ``values`` can fill that many clusters, and 1 if they never vary at all."""
+    if count > 1 and count <= len(values) and (values == values[:1, :1]).all():
+        warnings.warn(f"{subject} never varies, so it has one cluster instead of {count}.", stacklevel=4)
+        return 1
+    distinct = count_distinct(values)
+    if count > distinct:
+        raise InputError(
+            f"{subject} has {count_of(distinct, 'distinct day')}, too few for {count} clusters. "
+            f"Ask for {distinct} at most, or give more data."
+        )
+    return count
+
+
+def count_distinct(values: np.ndarray) -> int:
+    """Return how many different days ``values`` holds."""
+    return len({(day + 0.0).tobytes() for day in values})
+
+
+def nearest_curve(values: np.ndarray, curves: np.ndarray, weights: np.ndarray | float, power: int) -> np.ndarray:
+    """Return the position of the curve nearest to each day, leaving out the day's NaNs."""
+    return np.argmin([np.nansum(weights * np.abs(values - curve) ** power, axis=(1, 2)) for curve in curves], axis=0)
+
+
+def spread(values: np.ndarray) -> np.ndarray:
+    """Return each attribute's mean absolute deviation, or 1 for one that is constant."""
+    deviation = np.abs(values - values.mean(axis=(0, 1))).mean(axis=(0, 1))
+    return np.where(np.ptp(values, axis=(0, 1)) > 0, deviation, 1.0)
