@@ -1,1 +1,12 @@
+from .cleaning.pipeline import make_pipeline as make_pipeline
+from .cleaning.removers import IQROutlierRemover as IQROutlierRemover
+from .cleaning.removers import IsolationForestOutlierRemover as IsolationForestOutlierRemover
+from .cleaning.removers import LOFOutlierRemover as LOFOutlierRemover
+from .cleaning.removers import OCSVMOutlierRemover as OCSVMOutlierRemover
 from .errors import InputError as InputError
+from .features.ftest import FTestSelector as FTestSelector
+from .features.gaps import GapFiller as GapFiller
+from .folds import BlockedKFold as BlockedKFold
+from .models.ann import ANNRegressor as ANNRegressor
+from .search.genetic import GeneticSearchCV as GeneticSearchCV
+from .selection.selector import SurrogateSelector as SurrogateSelector

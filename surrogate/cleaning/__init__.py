@@ -1,0 +1,1 @@
+"""Removing outlying rows, alone or inside a pipeline."""

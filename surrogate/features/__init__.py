@@ -1,0 +1,1 @@
+"""Filling, lagging and selecting inputs."""

@@ -1,0 +1,146 @@
+"""Choosing inputs by the F-test."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import fdtrc
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from surrogate.errors import InputError, suggest
+from surrogate.folds import BlockedKFold, Fold
+from surrogate.models.ridge_path import cross_validated_errors, fold_losses
+from surrogate.statistics import Flags, Floats, Rows
+
+_CURVED_BELOW_P = 1e-4
+_NEAR_EQUAL = 1.01
+
+
+class FTestSelector(SelectorMixin, BaseEstimator):
+    """Keep the inputs that explain most of the target, each judged alone.
+
+    The plain F-test sees no link between x and x², so an input whose square clearly adds to it is credited with both.
+
+    Parameters
+    ----------
+    k : int, "auto" or "all", default="auto"
+        How many inputs to keep. "auto" takes the fewest whose cross-validated error is within 1 % of the best.
+    keep : sequence of str or int, default=()
+        Inputs that are never dropped, such as setpoints. They count towards ``k``.
+    cv : int or splitter, optional
+        The folds for "auto". By default, five blocks of time.
+
+    Attributes
+    ----------
+    scores_, pvalues_ : ndarray of shape (n_features,)
+        The F statistic of a straight line through each input, and its p-value.
+    curvature_pvalues_ : ndarray of shape (n_features,)
+        The p-value of adding the input's square.
+    ranking_ : ndarray of shape (n_features,)
+        The inputs' positions, best first.
+    k_ : int
+    cv_errors_ : dict of int to float
+        With "auto", the cross-validated RMSE of a ridge regression against the number kept.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(200, 4))
+    >>> FTestSelector(k=2).fit(X, X[:, 0] + X[:, 3] ** 2).get_support()
+    array([ True, False, False,  True])
+    """
+
+    _parameter_constraints: ClassVar = {
+        "k": [StrOptions({"auto", "all"}), Interval(Integral, 1, None, closed="left")],
+        "keep": ["array-like", None],
+        "cv": ["cv_object"],
+    }
+
+    def __init__(self, k: int | str = "auto", *, keep: Sequence[str | int] | None = (), cv: Any = None) -> None:
+        self.k = k
+        self.keep = keep
+        self.cv = cv
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Score the columns of ``X``, of shape (n_rows, n_features), against ``y``."""
+        self._validate_params()
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        y = y.astype(np.float64)
+        kept = column_positions(self.keep, getattr(self, "feature_names_in_", None), X.shape[1])
+        self.scores_, self.pvalues_, self.curvature_pvalues_, explained = _f_tests(X, y)
+        self.ranking_ = _ranking(explained, kept)
+        self.cv_errors_: dict[int, float] = {}
+        if self.k == "auto" and len(y) >= 10:
+            folds = list(check_cv(self.cv or BlockedKFold()).split(X, y))
+            self.cv_errors_ = _error_by_count(X, y, folds, kept)
+            enough = _NEAR_EQUAL * min(self.cv_errors_.values()) + 1e-9 * y.std()
+            self.k_ = min(count for count, error in self.cv_errors_.items() if error <= enough)
+        else:
+            self.k_ = X.shape[1] if isinstance(self.k, str) else min(max(self.k, len(kept)), X.shape[1])
+        return self
+
+    def _get_support_mask(self) -> Flags:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.ranking_[: self.k_])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+def column_positions(columns: Sequence[str | int] | None, names: Sequence[str] | None, n_columns: int) -> list[int]:
+    """Return the positions of columns that are given by name or position."""
+    known: dict[str | int, int] = {position: position for position in range(n_columns)}
+    known.update({} if names is None else {name: position for position, name in enumerate(names)})
+    for column in () if columns is None else columns:
+        if column not in known:
+            remedy = "Give positions, or a frame with names." if names is None else suggest(column, names)
+            raise InputError(f"keep has {column!r}, which is not a column of X. {remedy}")
+    return sorted({known[column] for column in (() if columns is None else columns)})
+
+
+def _unit_columns(X: Floats) -> Floats:
+    centered = X - X.mean(axis=0)
+    length = np.linalg.norm(centered, axis=0)
+    # What centring leaves of a constant column is rounding error.
+    return np.asarray(centered / np.where(length > 1e-12 * np.linalg.norm(X, axis=0), length, np.inf))
+
+
+def _f_tests(X: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return F and p of the line, p of the square, and the share of the variance that each input is credited with."""
+    lines, target = _unit_columns(X), _unit_columns(y[:, None])[:, 0]
+    squares = _unit_columns(lines**2)
+    squares -= lines * np.sum(squares * lines, axis=0)
+    length = np.linalg.norm(squares, axis=0)
+    by_line, by_square = (target @ lines) ** 2, (target @ squares / np.where(length > 1e-6, length, np.inf)) ** 2
+    freedom = max(len(y) - 2, 2)
+    scores = freedom * by_line / np.maximum(1 - by_line, 1e-16)
+    curvature = fdtrc(1, freedom - 1, (freedom - 1) * by_square / np.maximum(1 - by_line - by_square, 1e-16))
+    return scores, fdtrc(1, freedom, scores), curvature, by_line + by_square * (curvature < _CURVED_BELOW_P)
+
+
+def _ranking(explained: Floats, kept: Sequence[int]) -> Rows:
+    return np.lexsort((-explained, ~np.isin(np.arange(len(explained)), kept)))
+
+
+def _error_by_count(X: Floats, y: Floats, folds: Sequence[Fold], kept: Sequence[int]) -> dict[int, float]:
+    fewest, most = max(len(kept), 1), X.shape[1]
+    counts = np.unique(np.r_[fewest : min(fewest + 10, most), np.geomspace(fewest, most, 14).round()].astype(int))
+    losses = np.zeros((len(folds), len(counts)))
+    for row, (train, test) in enumerate(folds):
+        # Each fold ranks for itself: a ranking from all rows would have seen the test rows.
+        *_, curvature, explained = _f_tests(X[train], y[train])
+        ranking, squares = _ranking(explained, kept), (X - X[train].mean(axis=0)) ** 2
+        for column, count in enumerate(counts):
+            chosen = ranking[:count]
+            terms = np.c_[X[:, chosen], squares[:, chosen[curvature[chosen] < _CURVED_BELOW_P]]]
+            losses[row, column] = fold_losses(cross_validated_errors(terms, y, [(train, test)]))[0]
+    return dict(zip(counts.tolist(), np.sqrt(losses.mean(axis=0)).tolist(), strict=True))

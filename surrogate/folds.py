@@ -1,0 +1,53 @@
+"""Cross-validation for rows that resemble their neighbours in time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from surrogate.errors import InputError
+from surrogate.statistics import Rows
+
+Fold = tuple[Rows, Rows]
+
+
+class BlockedKFold(BaseCrossValidator):
+    """Test on each block of consecutive rows in turn, and train on the rest less a gap on either side.
+
+    Shuffled folds would put each test row's neighbours in the training set, and reward a model for remembering them.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+    gap : int, optional
+        The rows left out on each side of the test block. By default, 1 % of all rows.
+
+    Examples
+    --------
+    >>> list(BlockedKFold(3, gap=1).split(range(9)))[1]
+    (array([0, 1, 7, 8]), array([3, 4, 5]))
+    """
+
+    def __init__(self, n_splits: int = 5, *, gap: int | None = None) -> None:
+        self.n_splits = n_splits
+        self.gap = gap
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of folds."""
+        return self.n_splits
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Fold]:
+        """Yield the positions to train on and to test on, for rows in time order."""
+        rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
+        gap = len(rows) // 100 if self.gap is None else self.gap
+        if self.n_splits < 2 or gap < 0:
+            raise InputError(f"Expected n_splits >= 2 and gap >= 0, but got {self.n_splits} and {gap}.")
+        for start, stop in pairwise(np.linspace(0, len(rows), self.n_splits + 1).astype(int)):
+            train = rows[(rows < start - gap) | (rows >= stop + gap)]
+            if start == stop or not len(train):
+                raise InputError(f"n_samples={len(rows)} is too few for {self.n_splits} folds with a gap of {gap}.")
+            yield train, rows[start:stop]

@@ -1,0 +1,59 @@
+"""Boosted trees that can follow a trend beyond the data."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import Ridge
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from surrogate.statistics import Floats
+
+
+class BoostedTrees(RegressorMixin, BaseEstimator):
+    """Histogram gradient boosting, optionally on what a ridge regression leaves unexplained.
+
+    Trees alone predict a constant beyond the range that they saw, and a plant that drifts soon leaves that range.
+
+    Parameters
+    ----------
+    trend_penalty : float, optional
+        The ridge penalty for each row, on standardised inputs. None fits trees alone.
+    max_iter, max_leaf_nodes, min_samples_leaf, random_state
+        As for ``HistGradientBoostingRegressor``.
+    """
+
+    def __init__(
+        self,
+        trend_penalty: float | None = None,
+        *,
+        max_iter: int = 100,
+        max_leaf_nodes: int = 31,
+        min_samples_leaf: int = 20,
+        random_state: Any = None,
+    ) -> None:
+        self.trend_penalty = trend_penalty
+        self.max_iter = max_iter
+        self.max_leaf_nodes = max_leaf_nodes
+        self.min_samples_leaf = min_samples_leaf
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the trend, and then the trees."""
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        self.trend_ = np.zeros(X.shape[1])
+        if self.trend_penalty is not None:
+            self.trend_ = Ridge(self.trend_penalty * len(y)).fit(X, y).coef_
+        settings = {key: value for key, value in self.get_params().items() if key != "trend_penalty"}
+        self.trees_ = HistGradientBoostingRegressor(early_stopping=False, **settings).fit(X, y - X @ self.trend_)
+        self.n_iter_ = self.trees_.n_iter_
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Return one value for each row."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        return np.asarray(X @ self.trend_ + self.trees_.predict(X))

@@ -1,0 +1,1 @@
+"""Genetic tuning of any estimator."""

@@ -1,0 +1,79 @@
+"""A search space as genes between 0 and 1."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surrogate.errors import InputError
+
+_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class _Gene:
+    space: int
+    name: str
+    distribution: Any
+    choices: Sequence[Any] | None
+
+    def express(self, position: float) -> tuple[Hashable, Any]:
+        """Return what tells this value from others, and the value."""
+        if self.choices is not None:
+            index = min(int(position * len(self.choices)), len(self.choices) - 1)
+            return index, self.choices[index]
+        low, high = self.distribution.support()
+        edge = 1e-12 if np.isfinite([low, high]).all() else 1e-3
+        value = float(self.distribution.ppf(np.clip(position, edge, 1 - edge)))
+        if hasattr(self.distribution, "pmf"):
+            return int(value), int(value)
+        # Values that differ in the fourth digit are one candidate, and not worth a second fit.
+        digits = 3 + max(0, int(np.log10(abs(value) / (high - low)))) if value and high - low < abs(value) else 3
+        value = float(np.clip(float(f"{value:.{digits}g}"), low, high))
+        return value, value
+
+
+class Genome:
+    """Decodes points of the unit cube into parameters.
+
+    A gene is a quantile of its parameter's distribution, so real, log, integer and categorical parameters all breed
+    with the same bounded operators, and none can leave its range. With several spaces, a last gene picks one.
+    """
+
+    def __init__(self, spaces: Mapping[str, Any] | Sequence[Mapping[str, Any]], random: np.random.RandomState) -> None:
+        listed = [spaces] if isinstance(spaces, Mapping) else list(spaces)
+        if not listed:
+            raise InputError("param_distributions is empty. Give a distribution or a list for each parameter.")
+        self._genes = [
+            _gene(at, name, space[name], random) for at, space in enumerate(listed) for name in sorted(space)
+        ]
+        self._selector = _Gene(-1, "", None, range(len(listed)))
+        self.is_categorical = [gene.choices is not None and len(gene.choices) < _DRAWS for gene in self._genes] + [True]
+
+    def __len__(self) -> int:
+        return len(self._genes) + 1
+
+    def decode(self, genes: Sequence[float]) -> tuple[Hashable, dict[str, Any]]:
+        """Return a key that equal candidates share, and the candidate's parameters."""
+        space = self._selector.express(genes[-1])[1]
+        values = {it.name: it.express(at) for it, at in zip(self._genes, genes, strict=False) if it.space == space}
+        return (space, *(key for key, _ in values.values())), {name: value for name, (_, value) in values.items()}
+
+
+def _gene(space: int, name: str, values: Any, random: np.random.RandomState) -> _Gene:
+    if hasattr(values, "ppf") and np.isfinite(values.ppf(0.5)):
+        return _Gene(space, name, values, None)
+    if hasattr(values, "ppf"):
+        # SciPy takes a range whose ends are equal for an invalid one.
+        ends = getattr(values, "args", ())
+        if len(ends) == 2 and ends[1] in (0, ends[0]):
+            return _Gene(space, name, None, ends[:1])
+        raise InputError(f"The distribution of {name!r} has no valid range. Check its arguments, {ends}.")
+    if hasattr(values, "rvs"):
+        return _Gene(space, name, None, sorted(values.rvs(random_state=random) for _ in range(_DRAWS)))
+    if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+        raise InputError(f"{name!r} has {values!r}, but a SciPy distribution or a list of choices was expected.")
+    return _Gene(space, name, None, list(values))

@@ -1,0 +1,193 @@
+"""Cross-validated genetic search over an estimator's parameters."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Callable, Hashable, Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import qmc
+from sklearn.base import is_regressor
+from sklearn.metrics import get_scorer
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.utils import check_random_state
+from sklearn.utils._param_validation import Interval
+
+from surrogate.progress import task
+from surrogate.search.breeding import Individual, better_half, breed
+from surrogate.search.genes import Genome
+
+_TRIES_FOR_A_NEW_CHILD = 20
+
+
+class GeneticSearchCV(BaseSearchCV):
+    """Tune any estimator by evolution: the better half of each generation survives and breeds.
+
+    It takes the arguments and has the attributes of ``RandomizedSearchCV``. No candidate is fitted twice.
+
+    Parameters
+    ----------
+    estimator : estimator
+    param_distributions : dict or list of dict
+        For each parameter, a SciPy distribution (real, log or integer) or a list of choices.
+    population_size : int, default=12
+    generations : int, default=10
+        The most generations, the first included.
+    patience : int, default=3
+        Stop after this many generations that improve the best score by less than ``tol`` of itself.
+    tol : float, default=1e-3
+    mutation_probability : float, default=0.35
+        The chance for each gene of each child.
+    time_limit_s : float, optional
+        Start no generation after this time. It is the only setting that can make a search unrepeatable.
+    scoring : str, callable, list or dict, optional
+        By default, the negated mean squared error of a regressor, and any other estimator's own score.
+    cv : int, splitter or iterable, default=5
+        A number gives a regressor that many blocks of consecutive rows; see also `BlockedKFold`.
+    random_state, n_jobs, refit, verbose, pre_dispatch, error_score, return_train_score
+        As for ``RandomizedSearchCV``. A candidate that fails, or scores NaN, is the least fit.
+
+    Attributes
+    ----------
+    best_estimator_, best_params_, best_score_, best_index_, cv_results_
+        As for ``RandomizedSearchCV``; ``cv_results_`` also has each candidate's ``generation``.
+    history_ : list of dict
+        For each generation, its ``best_score``, its ``median_score``, and the ``candidates`` fitted so far.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.svm import SVR
+    >>> X = np.random.default_rng(0).uniform(-3, 3, (100, 1))
+    >>> search = GeneticSearchCV(SVR(), {"gamma": loguniform(1e-4, 1e3)}, random_state=0).fit(X, np.sin(X[:, 0]))
+    >>> bool(-search.best_score_ < 0.01)
+    True
+    """
+
+    _parameter_constraints: ClassVar = {
+        **BaseSearchCV._parameter_constraints,
+        "param_distributions": [dict, list],
+        "population_size": [Interval(Integral, 2, None, closed="left")],
+        "generations": [Interval(Integral, 1, None, closed="left")],
+        "patience": [Interval(Integral, 1, None, closed="left")],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "mutation_probability": [Interval(Real, 0, 1, closed="both")],
+        "time_limit_s": [Interval(Real, 0, None, closed="left"), None],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any,
+        *,
+        population_size: int = 12,
+        generations: int = 10,
+        patience: int = 3,
+        tol: float = 1e-3,
+        mutation_probability: float = 0.35,
+        time_limit_s: float | None = None,
+        scoring: Any = None,
+        cv: Any = 5,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: Any = np.nan,
+        return_train_score: bool = False,
+    ) -> None:
+        super().__init__(
+            estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.population_size = population_size
+        self.generations = generations
+        self.patience = patience
+        self.tol = tol
+        self.mutation_probability = mutation_probability
+        self.time_limit_s = time_limit_s
+        self.random_state = random_state
+
+    def _get_scorers(self) -> tuple[Any, Any]:
+        if self.scoring is None and is_regressor(self.estimator):
+            return get_scorer("neg_mean_squared_error"), "score"
+        scorers: tuple[Any, Any] = super()._get_scorers()
+        return scorers
+
+    def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]]) -> None:
+        random = check_random_state(self.random_state)
+        genome = Genome(self.param_distributions, random)
+        deadline = time.monotonic() + (np.inf if self.time_limit_s is None else self.time_limit_s)
+        # A shuffling splitter must give every generation the same folds.
+        if getattr(self._checked_cv_orig, "random_state", 0) is None:
+            self._checked_cv_orig: Any = _seeded(self._checked_cv_orig, random)
+        spread = qmc.LatinHypercube(len(genome), rng=random.randint(2**31)).random(self.population_size)
+        children = {genome.decode(genes)[0]: Individual(genes.tolist()) for genes in spread}
+        seen: set[Hashable] = set()
+        population: list[Individual] = []
+        self.history_: list[dict[str, float]] = []
+        with task("Evolving", self.generations) as advance:
+            while children:
+                seen.update(children)
+                self._score(list(children.values()), genome, evaluate_candidates)
+                population += children.values()
+                scores = [individual.fitness.values[0] for individual in population]
+                median = sorted(scores)[len(scores) // 2]
+                self.history_.append({"best_score": max(scores), "median_score": median, "candidates": len(seen)})
+                advance()
+                if len(self.history_) == self.generations or self._has_stalled() or time.monotonic() > deadline:
+                    break
+                population = better_half(population, self.population_size)
+                children = self._new_children(population, genome, seen, random)
+
+    def _score(self, children: Sequence[Individual], genome: Genome, evaluate: Callable[..., dict[str, Any]]) -> None:
+        candidates = [genome.decode(child)[1] for child in children]
+        try:
+            results = evaluate(candidates, more_results={"generation": [len(self.history_)] * len(children)})
+            means = [key for key in results if key.startswith("mean_test_")]
+            scores = results.get(f"mean_test_{self.refit}", results[means[0]])[-len(children) :]
+        except ValueError as error:
+            # scikit-learn gives up when a whole batch fails, but earlier generations still stand.
+            if not self.history_ or "fits failed" not in str(error):
+                raise
+            scores = np.full(len(children), np.nan)
+        for child, score in zip(children, scores, strict=True):
+            # DEAP would take NaN for the best.
+            child.fitness.values = (-np.inf if np.isnan(score) else float(score),)
+
+    def _has_stalled(self) -> bool:
+        if len(self.history_) <= self.patience:
+            return False
+        before, now = self.history_[-1 - self.patience]["best_score"], self.history_[-1]["best_score"]
+        return now - before <= self.tol * abs(now)
+
+    def _new_children(
+        self, parents: Sequence[Individual], genome: Genome, seen: set[Hashable], random: np.random.RandomState
+    ) -> dict[Hashable, Individual]:
+        wanted = self.population_size - len(parents)
+        children: dict[Hashable, Individual] = {}
+        for _ in range(wanted * _TRIES_FOR_A_NEW_CHILD):
+            child = breed(parents, genome.is_categorical, self.mutation_probability, int(random.randint(2**31)))
+            if (key := genome.decode(child)[0]) not in seen:
+                children.setdefault(key, child)
+            if len(children) == wanted:
+                break
+        return children
+
+
+def _seeded(splitter: Any, random: np.random.RandomState) -> Any:
+    seeded = copy.copy(splitter)
+    seeded.random_state = random.randint(2**31)
+    return seeded

@@ -1,0 +1,136 @@
+"""The model families, simplest first, each with its search space and a budget that suits its cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy.stats import loguniform
+from sklearn.linear_model import Lasso, Ridge
+from sklearn.svm import SVR
+
+from surrogate.errors import InputError, suggest
+from surrogate.models.ann import ANNRegressor
+from surrogate.models.trees import BoostedTrees
+
+
+@dataclass(frozen=True)
+class Family:
+    """A kind of regressor for standardised inputs and target.
+
+    Attributes
+    ----------
+    name : str
+    build : callable
+        From a seed to the regressor.
+    space : callable
+        From the number of rows and of inputs to the distributions of its parameters.
+    population, generations : int
+        The search's budget.
+    tuning_rows, most_rows : int
+        The largest sample on which it is tuned, and on which it is then fitted.
+    degree : int
+        2 adds the squares and products of the inputs.
+    grow_with_rows : tuple of str
+        Penalties that must grow with the number of rows to keep their effect.
+    is_linear : bool
+        Whether it may take quadratic terms, and be tuned on a grid.
+    is_smooth : bool
+        Whether it has a gradient, as setpoint advice needs.
+    runs_in_workers : bool
+        False where each worker would have to load a gigabyte of TensorFlow.
+    """
+
+    name: str
+    build: Callable[[int], Any]
+    space: Callable[[int, int], dict[str, Any]]
+    population: int
+    generations: int
+    tuning_rows: int
+    most_rows: int
+    degree: int = 1
+    grow_with_rows: tuple[str, ...] = ()
+    is_linear: bool = False
+    is_smooth: bool = True
+    runs_in_workers: bool = True
+
+    @property
+    def label(self) -> str:
+        """Its name on a leaderboard."""
+        return self.name if self.degree == 1 else f"{self.name} (quadratic)"
+
+
+_RIDGE = Family(
+    "ridge",
+    lambda seed: Ridge(),
+    lambda rows, inputs: {"alpha": loguniform(1e-6 * rows, rows)},
+    population=8,
+    generations=3,
+    tuning_rows=4000,
+    most_rows=200_000,
+    grow_with_rows=("alpha",),
+    is_linear=True,
+)
+_LASSO = replace(
+    _RIDGE,
+    name="lasso",
+    build=lambda seed: Lasso(precompute=True, max_iter=2000),
+    space=lambda rows, inputs: {"alpha": loguniform(1e-4, 0.3)},
+    grow_with_rows=(),
+)
+_SVR = Family(
+    "svr",
+    # A fit that needs this many steps is chasing noise, and would take minutes.
+    lambda seed: SVR(max_iter=60_000, cache_size=100),
+    lambda rows, inputs: {
+        "C": loguniform(0.2, 100),
+        "gamma": loguniform(0.01 / inputs, 3 / inputs),
+        "epsilon": loguniform(0.02, 0.4),
+    },
+    population=8,
+    generations=4,
+    tuning_rows=1000,
+    most_rows=3000,
+)
+_ANN = Family(
+    "ann",
+    lambda seed: ANNRegressor(max_iter=60, patience=7, random_state=seed),
+    lambda rows, inputs: {"depth": [1, 2], "width": [8, 16, 32], "alpha": loguniform(1e-5, 3e-2)},
+    population=4,
+    generations=2,
+    tuning_rows=20_000,
+    most_rows=200_000,
+    runs_in_workers=False,
+)
+_TREES = Family(
+    "trees",
+    lambda seed: BoostedTrees(random_state=seed),
+    lambda rows, inputs: {
+        "trend_penalty": [None, 0.01],
+        "max_iter": [40, 100],
+        "max_leaf_nodes": [6, 15, 31],
+        "min_samples_leaf": [5, 20] if rows < 1000 else [20, 50],
+    },
+    population=6,
+    generations=2,
+    tuning_rows=2500,
+    most_rows=200_000,
+    is_smooth=False,
+)
+FAMILIES = {family.name: family for family in (_RIDGE, _LASSO, _SVR, _ANN, _TREES)}
+
+
+def chosen_families(names: Sequence[str] | None, *, quadratic: bool, smooth: bool) -> list[Family]:
+    """Return the named families (all by default) and their quadratic forms, simplest first."""
+    wanted = list(FAMILIES) if names is None else [names] if isinstance(names, str) else list(names)
+    for name in wanted:
+        if name not in FAMILIES:
+            raise InputError(f"There is no model family {name!r}. {suggest(name, FAMILIES)}")
+    families = [it for it in FAMILIES.values() if it.name in wanted and (it.is_smooth or not smooth)]
+    if not families:
+        usable = ", ".join(name for name, it in FAMILIES.items() if it.is_smooth or not smooth)
+        raise InputError(f"families is {wanted}, but it needs at least one of {usable}.")
+    linear = [family for family in families if family.is_linear]
+    squared = [replace(family, degree=2, most_rows=50_000) for family in linear if quadratic]
+    return [*linear, *squared, *families[len(linear) :]]
