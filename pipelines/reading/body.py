@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pipelines.reading import words
 from pipelines.reading.cells import is_state, is_value
+from pipelines.reading.dates import is_clock, is_stamp
 from pipelines.reading.grid import Grid, Mask, as_mask, as_text, is_blank, sample
 from pipelines.reading.header import Heading, heading_of, read_header
 from pipelines.reading.options import Notes, Options, name_rows
@@ -44,7 +45,7 @@ def find_body(grid: Grid, options: Options, notes: Notes) -> Body:
     misaligned = _misaligned(grid, named_width, notes)
     used = [at for at in range(named_width) if headings[at].name or not is_blank(grid.columns[at]).all()]
     if options.names is not None:
-        used, headings = _renamed(used, headings, [str(name) for name in options.names])
+        used, headings = _renamed(grid, used, headings, [str(name) for name in options.names])
     grid = replace(grid, columns=[grid.columns[at] for at in used])
     return Body(grid, [headings[at] for at in used], misaligned)
 
@@ -62,11 +63,12 @@ def _split_off_header(grid: Grid, options: Options, notes: Notes) -> tuple[Grid,
     if count is None:
         count = first_data_row(rows, (np.diff(head, prepend=-1) > 1).tolist(), shape)
     start = filled[count] if count < len(filled) else len(grid)
-    if count and start < len(grid) and (options.keep_order or len(shape.used) == 1):
+    single = sum(map(any, zip(*rows, strict=True))) == 1
+    if count and start < len(grid) and (options.keep_order or single):
         # Empty cells right below the header are data too.
         below = np.arange(filled[count - 1] + 1, start)
         start = min([start, *below[grid.cell_counts[below] > 0]])
-    wanted = _without_blanks(grid, blank, start, len(shape.used) == 1, options, notes)
+    wanted = _without_blanks(grid, blank, start, single, options, notes)
     if count:
         headings = read_header(rows[:count], grid.row_numbers[head[:count]].tolist(), shape, notes)
         wanted &= ~_repeated_header(grid, wanted, rows[:count], shape, notes)
@@ -78,8 +80,10 @@ def _split_off_header(grid: Grid, options: Options, notes: Notes) -> tuple[Grid,
     wanted &= ~_footer(grid, wanted, shape, notes)
     body = grid.keep(wanted)
     header_counts = [grid.cell_counts[at] for at, row in zip(head[:count], rows, strict=False) if shape.is_wide(row)]
-    counts = header_counts or [np.bincount(body.cell_counts, minlength=1).argmax()]
-    width = int(max(counts))
+    usual = (
+        grid.cell_counts[head[count - 1]] if 0 < count <= len(head) else np.bincount(grid.cell_counts[head]).argmax()
+    )
+    width = int(max([*header_counts, usual]))
     if len(body) and (body.cell_counts == width + 1).all() and _has_row_names(body, headings, shape):
         return body, [Heading(""), *headings[:-1]], width + 1
     return body, headings, width
@@ -134,7 +138,7 @@ def _repeated_header(grid: Grid, wanted: Mask, header: list[Row], shape: Shape, 
 
 def _footer(grid: Grid, wanted: Mask, shape: Shape, notes: Notes) -> Mask:
     """Find the totals and remarks below the data."""
-    footer = np.zeros(len(grid), dtype=bool)
+    footer, sure = np.zeros(len(grid), dtype=bool), False
     for at in np.flatnonzero(wanted)[:0:-1][:FOOT_ROWS]:
         row = grid.rows(at, at + 1)[0]
         cells = [cell for cell in row if cell]
@@ -146,6 +150,9 @@ def _footer(grid: Grid, wanted: Mask, shape: Shape, notes: Notes) -> Mask:
         if not (is_remark or (is_summary and len(cells) > 1) or cells == ["```"]):
             break
         footer[at] = True
+        # Among names, "min" and "max" may be names too.
+        sure = sure or words.key(label) not in words.EXTREMES or row.index(label) in shape.stamps + shape.numbers
+    footer &= sure
     if footer.any():
         notes.warn(f"Totals or remarks below the data were left out: {name_rows(grid.row_numbers[footer])}.")
     return footer
@@ -173,13 +180,16 @@ def _misaligned(grid: Grid, width: int, notes: Notes) -> Mask:
     return misaligned
 
 
-def _renamed(used: list[int], headings: list[Heading], names: list[str]) -> tuple[list[int], list[Heading]]:
+def _renamed(grid: Grid, used: list[int], headings: list[Heading], names: list[str]) -> tuple[list[int], list[Heading]]:
     if len(names) == len(headings):
         used = list(range(len(names)))
-    if len(names) != len(used):
-        raise InputError(f"`names` has {len(names)} names for {len(used)} columns. Name each, any stamps included.")
+    named = used
+    if len(names) < len(used):
+        named = [at for at in used if not any(is_stamp(text) or is_clock(text) for text in sample(grid.columns[at]))]
+    if len(names) != len(named):
+        raise InputError(f"`names` has {len(names)} names for {len(used)} columns. Give one for each.")
     renamed = list(headings)
-    for at, name in zip(used, names, strict=True):
+    for at, name in zip(named, names, strict=True):
         heading = heading_of(name)
         renamed[at] = replace(heading, unit=heading.unit or headings[at].unit)
     return used, renamed

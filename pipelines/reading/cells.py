@@ -53,7 +53,7 @@ def read_number(text: str) -> tuple[dict[str, float], str]:
         text = "".join(letter if letter in "²³µ" else unicodedata.normalize("NFKC", letter) for letter in text)
         text = text.replace("−", "-").replace("–", "-")
     match = _FIGURES.fullmatch(text) if len(text) < 400 else None
-    if not match:
+    if not match or sum(bool(match[sign]) for sign in ("open", "sign", "minus")) > 1:
         return {}, ""
     unit = (match["unit"] or "").strip()
     # 2A is a name; 2 A is a current.

@@ -45,9 +45,9 @@ def read_column(heading: Heading, cells: Cells, decimal: str, notes: Notes) -> C
             )
         return Column(heading, pd.array(pc.if_else(pc.equal(texts, ""), None, texts), dtype="str"))
     if numbers.unit and heading.unit and not same_unit(numbers.unit, heading.unit):
-        notes.warn(f"The header of {heading.name!r} says {heading.unit}, so its cells in {numbers.unit} were rejected.")
+        notes.warn(f"The header of {heading.name!r} says {heading.unit}, but its cells {numbers.unit}, which was used.")
     rejected = {"row": np.flatnonzero(lacking), "text": as_text(keep(cells, lacking)), "cause": numbers.causes}
-    return Column(replace(heading, unit=heading.unit or numbers.unit), numbers.values, pa.table(rejected))
+    return Column(replace(heading, unit=numbers.unit or heading.unit), numbers.values, pa.table(rejected))
 
 
 def _is_text(heading: Heading, cells: Cells, numbers: np.ndarray, causes: pa.Array) -> bool:

@@ -15,7 +15,16 @@ STAMP = (
 )
 """Splits any text into date, time of day and zone; of an interval it takes the start. Arrow runs it too."""
 
+REWRITES = (
+    ("[\\s\xa0\u202f]{2,}|[\n\xa0\u202f]", " "),
+    (r"^(.* \d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})$", r"\1 \3 \2"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_:\s-](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_:\s-](\d\d?):?(\d\d)", r"\1-\2-\3 \4:\5"),
+)
+"""Bring odd spaces, a year after the time and figures that run together into the form that `STAMP` splits."""
+
 _STAMP = re.compile(STAMP, re.DOTALL)
+_REWRITES = [(re.compile(pattern), replacement) for pattern, replacement in REWRITES]
 _CLOCK_PARTS = re.compile(r"(\d+)(?:[:.h](\d+))?(?:[:.](\d+))?(?:[.,:](\d+))?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^(?:mo|di|mi|do|fr|sa|so)\.?,? ")
 _MONTH_NAMES = """
@@ -102,7 +111,11 @@ def read_zone(text: str) -> float:
 
 
 def _parts(text: str) -> tuple[str, str]:
-    match = _STAMP.match(text) if len(text) < 80 else None
+    if len(text) > 80:
+        return "", ""
+    for pattern, replacement in _REWRITES:
+        text = pattern.sub(replacement, text)
+    match = _STAMP.match(text)
     return (match["date"], match["clock"] or "") if match else ("", "")
 
 
@@ -112,7 +125,6 @@ def is_stamp(text: str) -> bool:
     if len(text) < 6 or text.lstrip("-").replace(".", "", 1).isdecimal():
         return False
     date = read_date(_parts(text)[0])
-    # 12.30.45 may be a time of day; `is_clock` says so too, and the column's name decides.
     return date is not None and 1 <= min(date[:2]) <= 12 and max(date[:2]) <= 31
 
 

@@ -48,6 +48,8 @@ def read_header(rows: list[Row], numbers: list[int], shape: Shape, notes: Notes)
     if _repeats(labels, shape):
         # A merged cell is written once, above the first of its columns.
         labels = [*map(_spread, labels[:-1]), labels[-1]]
+    if not shape.stamps and rows[-1] is not unit_row and _may_be_data(rows, numbers, shape):
+        notes.warn(f"Row {numbers[-1]} was taken for part of the header. If it is data, set `header_rows`.")
     if first:
         notes.describe(f"Titles, skipped: {name_rows(numbers[:first])}")
     notes.describe(f"Header: {name_rows(numbers[first:])}{', with a row of units' if unit_row else ''}")
@@ -69,7 +71,7 @@ def _first_label_row(rows: list[Row], numbers: list[int], shape: Shape) -> int:
     while first:
         above, top = rows[first - 1], rows[first]
         only_units = _is_units(top, [above, top], shape) and first == len(rows) - 1
-        if not shape.is_wide(above) or (not only_units and numbers[first - 1] + 1 < numbers[first]):
+        if not shape.is_wide(above) or numbers[first - 1] + 1 < numbers[first]:
             break
         # In a table of one or two columns, a title or "Site, North" is as wide as the header.
         is_detail = len(shape.used) <= 2 and above[0] and words.key(above[0]) not in words.ROW_LABEL
@@ -80,15 +82,26 @@ def _first_label_row(rows: list[Row], numbers: list[int], shape: Shape) -> int:
     return first
 
 
+def _may_be_data(rows: list[Row], numbers: list[int], shape: Shape) -> bool:
+    """Without stamps, a first row of unknown error texts looks like a second row of labels."""
+    if len(rows) < 2 or numbers[-2] + 1 < numbers[-1]:
+        return False
+    return all(rows[-2][at] for at in shape.used) and not _repeats([rows[-2]], shape)
+
+
 def _is_units(row: Row, labels: list[Row], shape: Shape) -> bool:
     if words.key(row[0]) in words.UNIT and (0 not in shape.numbers and (row is not labels[0] or shape.stamps)):
         return True
     cells = [cell for at, cell in enumerate(row) if cell and at not in shape.stamps and (at or at in shape.numbers)]
-    if not cells or row is labels[0]:
+    if not cells:
         return False
     units = [cell for cell in cells if is_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell)]
-    if any(map(is_plainly_unit, units)):
-        return 2 * len(units) >= len(cells)
+    plain = [unit for unit in units if is_plainly_unit(unit) or unit[0] in "(["]
+    if row is labels[0]:
+        return len(plain) == len(cells)
+    if plain:
+        # Half will do if they are symbols: "hour, load" is a row of names.
+        return 2 * len(units) + (not all(map(str.isalpha, plain))) > len(cells)
     # A, B and C are trains if the names need them, and otherwise amperes and degrees.
     return len(units) == len(cells) and not _repeats([other for other in labels if other is not row], shape)
 

@@ -44,9 +44,7 @@ def join(pieces: list[Piece], keep_order: bool, notes: Notes) -> Part:
             rows = column.rejected["row"].to_numpy()
             cells = [rows if place is None else place[rows], pa.repeat(heading.name, len(rows))]
             rejected.append(pa.table([*cells, column.rejected["text"], column.rejected["cause"]], schema=REJECTED))
-    part = Part(pd.DataFrame(values, index=index), headings, pa.concat_tables(rejected).to_pandas())
-    _warn_of_losses(part, notes)
-    return part
+    return Part(pd.DataFrame(values, index=index), headings, pa.concat_tables(rejected).to_pandas())
 
 
 def in_one_zone(indexes: list[pd.DatetimeIndex], notes: Notes) -> list[pd.DatetimeIndex]:
@@ -94,7 +92,8 @@ def _repeat_numbers(index: pd.DatetimeIndex, notes: Notes) -> Positions:
     return pd.Series(index.asi8).groupby(index.asi8).cumcount(ascending=not newest_first).to_numpy()
 
 
-def _warn_of_losses(part: Part, notes: Notes) -> None:
+def warn_of_flaws(part: Part, notes: Notes) -> None:
+    """Say that stamps repeat, and which cells gave no number."""
     index = part.frame.index
     repeated = index[index.duplicated() & index.notna()]
     if len(repeated):

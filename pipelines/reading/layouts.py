@@ -112,11 +112,19 @@ def _flags_its_neighbour(body: Body, at: int, width: int) -> bool:
     neighbour = words.split_words(body.headings[at - 1].name)
     # A bare "Quality" among many tags may grade the product instead.
     belongs = neighbour[: len(owner)] == owner if owner else width == 2 or body.headings.count(body.headings[at]) > 1
-    return (belongs or (width == 2 and owner == ["data"])) and are_flags(body.grid.columns[at])
+    return (belongs or (width == 2 and owner == ["data"])) and are_flags(body.headings[at].name, body.grid.columns[at])
 
 
 def _named(body: Body, columns: list[int], names: frozenset[str]) -> list[int]:
     return [at for at in columns if words.key(body.headings[at].name) in names]
+
+
+def _flag_columns(body: Body, columns: list[int]) -> list[int]:
+    """Return the columns that may hold a long layout's flags, the surest first."""
+    named = _named(body, columns, words.QUALITY)
+    unnamed = [at for at in columns[2:4] if not body.headings[at].name]
+    sure = [at for at in named + unnamed if are_flags(body.headings[at].name, body.grid.columns[at])]
+    return list(dict.fromkeys(sure + named))
 
 
 def _long_roles(body: Body, block: Block, options: Options) -> tuple[int, int] | None:
@@ -124,7 +132,8 @@ def _long_roles(body: Body, block: Block, options: Options) -> tuple[int, int] |
     if block.stamps is None:
         return None
     cells = body.grid.columns
-    rest = [at for at in block.columns if at not in _named(body, block.columns, words.QUALITY | words.UNIT)]
+    aside = _flag_columns(body, block.columns) + _named(body, block.columns, words.UNIT)
+    rest = [at for at in block.columns if at not in aside]
     tags, values = _named(body, rest, words.TAG), _named(body, rest, words.VALUE)
     # "TagName" says more than "Name" or "TagID" does.
     tags.sort(key=lambda at: (words.key(body.headings[at].name) == "name", _is_numeric(cells[at])))
@@ -155,8 +164,7 @@ def _long(body: Body, block: Block, tag: int, value: int, decimal: str, notes: N
     notes.describe(f"Long layout: tags in {label[tag]!r}, values in {label[value]!r}")
     names, codes = distinct(cells[tag])
     limits.enforce(len(names), limits.COLUMNS, "tags", "Export fewer, or set `layout: wide`.")
-    quality, unit = _named(body, block.columns, words.QUALITY), _named(body, block.columns, words.UNIT)[:1]
-    quality = sorted(quality, key=lambda at: not are_flags(cells[at]))[:1]
+    quality, unit = _flag_columns(body, block.columns)[:1], _named(body, block.columns, words.UNIT)[:1]
     flags = [bad_readings(label[at], cells[at], notes) for at in quality]
     if unused := [label[at] for at in block.columns if at not in {tag, value, *quality, *unit}]:
         notes.warn(f"A long layout has no place for {some(unused, 6)}. To keep every column, set `layout: wide`.")

@@ -44,7 +44,7 @@ def parse_numbers(cells: Cells, decimal: str, unit: str = "") -> Numbers:
     readings = [read_number(text) for text in texts]
     counts = np.bincount(codes)
     typed_unit = _typed_unit(readings, counts, len(values) - len(codes))
-    unit = unit or typed_unit
+    unit = typed_unit or unit
     # Once some cells need the other mark, 1.234 may be one of them rather than a thousand.
     mixed = any(len(by_mark) == 1 and decimal not in by_mark for by_mark, _ in readings)
     odd_values = np.full(len(texts), np.nan)

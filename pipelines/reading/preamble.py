@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from pipelines.reading import words
@@ -57,7 +58,8 @@ class Shape:
     def is_record(self, row: Row) -> bool:
         """Say whether a row could be nothing but data."""
         if self.stamps:
-            return self.is_stamped(row) and sum(map(bool, row)) > min(2, len(self.used) - 1)
+            has_reading = any(is_number(row[at]) or is_state(row[at]) for at in self.numbers)
+            return self.is_stamped(row) and has_reading and sum(map(bool, row)) > min(2, len(self.used) - 1)
         return self.is_wide(row) and 2 * sum(is_number(row[at]) for at in self.numbers) > len(self.numbers)
 
 
@@ -112,13 +114,16 @@ def _is_data(row: Row, above: list[Row], below: list[Row], shape: Shape) -> bool
     named = len(set(names)) == len(names)
     if numbers:
         # Heights under repeated names are labels; so is any row that says what it is.
-        is_label = words.key(row[0]) in words.ROW_LABEL or (shape.stamps and not named and not _has_digit(row[0]))
+        lead = row[shape.stamps[0] if shape.stamps else 0]
+        is_label = words.key(lead) in words.ROW_LABEL or (shape.stamps and not named and not _has_digit(lead))
         return not is_label and not (shape.is_names(row) and not named)
-    if not cells:
-        return False
+    if shape.stamps or not cells:
+        return bool(cells) and not labels and any(_has_digit(row[at]) for at in shape.stamps)
     if not labels:
-        return not shape.stamps or any(_has_digit(row[at]) for at in shape.stamps)
-    return named and not shape.stamps and len(labels) > 1 and len(set(labels)) == 1 and len(labels[0]) > 2
+        # Dashes say "no unit", unless the data use them for "no value".
+        return set(row) - {"", "-"} != set() or any("-" in other for other in below)
+    one_state = len(shape.numbers) > 1 and len(set(labels)) == 1 and len(labels[0]) > 2
+    return named and (one_state or all(re.search(r"(^|\s)\d+[.,]\d", label) for label in labels))
 
 
 def _is_data_without_header(row: Row, numbers: list[str], labels: list[str], shape: Shape) -> bool:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 
 from pipelines.reading.grid import Cells, Mask, distinct
 from pipelines.reading.options import Notes
+from pipelines.reading.words import key
 
 _GOOD = re.compile(r"good.*|ok|okay|g|valid|normal|true|gut|bon|bueno", re.IGNORECASE)
 _BAD = re.compile(r"(?:bad|uncertain|questionable|suspect|invalid|fail|error|schlecht).*|false|b|u", re.IGNORECASE)
@@ -20,23 +22,27 @@ def _code(text: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def are_flags(cells: Cells) -> bool:
+def are_flags(name: str, cells: Cells) -> bool:
     """Say whether a column is surely a historian's flags, and not the quality of a product."""
     texts = [text for text in distinct(cells)[0] if text]
     codes = {_code(text) for text in texts}
     if 192 in codes:
         return all(code is not None and (code in _OPC_GOOD or 0 <= code < 96) for code in codes)
-    return codes == {0, _FULL_CONFIDENCE} or (
-        bool(texts) and all(_GOOD.fullmatch(text) or _BAD.fullmatch(text) for text in texts)
-    )
+    if codes == {0, _FULL_CONFIDENCE} or {text.lower() for text in texts} <= {"true", "false"}:
+        # A valve's or a pump's status has these values too.
+        return bool(texts) and "quality" in key(name)
+    return all(_GOOD.fullmatch(text) or _BAD.fullmatch(text) for text in texts)
 
 
 def bad_readings(name: str, cells: Cells, notes: Notes) -> tuple[Mask, np.ndarray]:
     """Return which rows the flags in column ``name`` condemn, and for every row the cause to record."""
-    texts, which = distinct(cells)
+    written, which = distinct(cells)
+    texts = [unicodedata.normalize("NFKC", text) for text in written]
     codes = [_code(text) for text in texts]
     known = [code for code in codes if code is not None]
     good = [not text or bool(_GOOD.fullmatch(text)) for text in texts]
+    if key(name) == "questionable":
+        good = [text.lower() in {"", "false", "0"} for text in texts]
     scheme = "words"
     if any(code in _OPC_GOOD for code in known):
         scheme, good_codes = "OPC codes, of which 192 is good", set(_OPC_GOOD)

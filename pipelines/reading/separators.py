@@ -84,7 +84,9 @@ def _score(head: str, separator: str) -> tuple[float, ...]:
     cells = [cell.strip() for row in later for cell in row[:50] if cell.strip()]
     values = sum(map(is_value, cells))
     # A wrong mark leaves the right one inside the cells.
-    whole = sum(is_value(cell) or not re.search(r"[\t;|]|\d,|,\d|^,|,$", cell) for cell in cells) / max(len(cells), 1)
+    whole = sum(is_value(cell) or not re.search(r"[\t;|]|\d,|,\d|^\d+ +\d|^,|,$", cell) for cell in cells) / max(
+        len(cells), 1
+    )
     spaced = separator in _SPACED_CELL
     if spaced and 2 * values < len(cells) and regular < 1:
         return (0,)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pipelines.reading.body import find_body
 from pipelines.reading.files import FileLike, find_files, load_grid
-from pipelines.reading.joining import Part, join
+from pipelines.reading.joining import Part, join, warn_of_flaws
 from pipelines.reading.layouts import read_pieces
 from pipelines.reading.options import AmbiguityError, Notes, Options
 from pipelines.reading.stacking import stack
@@ -109,7 +109,6 @@ def _read(file: FileLike | Iterable[FileLike], options: Options) -> Table:
     origin = np.zeros(len(part.frame), dtype=np.intp)
     if len(files) > 1:
         part, origin = stack({path: read[path][0] for path in files}, options.keep_order, notes)
-        notes.describe(f"{len(files)} files, stacked")
     units = {heading.name: heading.unit for heading in part.headings if heading.unit}
     labels = {heading.name: heading.labels for heading in part.headings if len(heading.labels) > 1}
     part.frame.attrs["units"] = dict(units)
@@ -141,7 +140,9 @@ def _read_file(path: Path, options: Options) -> tuple[Part, Notes]:
         pieces = read_pieces(body, find_blocks(body, options, notes), options, notes)
         # The texts are as large as the file, and the frame is about to need the room.
         del body
-        return join(pieces, options.keep_order, notes), notes
+        part = join(pieces, options.keep_order, notes)
     except InputError as error:
         error.args = (f"{path.name}: {error}",)
         raise error from None
+    warn_of_flaws(part, notes)
+    return part, notes

@@ -7,11 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.reading import limits
+from pipelines.reading.columns import Column
 from pipelines.reading.grid import Positions
 from pipelines.reading.header import Heading
-from pipelines.reading.joining import Part, in_one_zone
+from pipelines.reading.joining import REJECTED, Part, in_one_zone, join
+from pipelines.reading.layouts import Piece
 from pipelines.reading.numbers import EMPTY, LONGEST_CAUSE
 from pipelines.reading.options import Notes, some
 from pipelines.reading.tags import fold
@@ -21,6 +25,11 @@ from surrogate.errors import InputError
 
 def stack(parts: dict[Path, Part], keep_order: bool, notes: Notes) -> tuple[Part, Positions]:
     """Return the rows of all files, with columns matched by name, and the file that each row came from."""
+    if _one_file_for_each_tag(list(parts.values())):
+        notes.describe(f"{len(parts)} files with no tag in common, joined on their stamps")
+        joined = join(list(map(_as_piece, parts.values())), keep_order, notes)
+        return joined, np.zeros(len(joined.frame), dtype=np.intp)
+    notes.describe(f"{len(parts)} files, stacked")
     headings: dict[str, Heading] = {}
     parts = {path: _conformed(part, path, headings, notes) for path, part in parts.items()}
     numeric = {tag for part in parts.values() for tag in part.frame.select_dtypes("number").dropna(how="all", axis=1)}
@@ -46,6 +55,24 @@ def stack(parts: dict[Path, Part], keep_order: bool, notes: Notes) -> tuple[Part
         frame, origin = frame.iloc[order], origin[order]
         rejected["row"] = np.argsort(order)[rejected["row"]]
     return Part(frame, list(headings.values()), rejected), origin
+
+
+def _one_file_for_each_tag(parts: list[Part]) -> bool:
+    tags = [fold(tag) for part in parts for tag in part.frame]
+    indexes = [part.frame.index for part in parts]
+    if len(set(tags)) < len(tags) or any(not isinstance(index, pd.DatetimeIndex) or index.hasnans for index in indexes):
+        return False
+    # Files that follow each other in time have more likely renamed their tags.
+    return max(index.asi8.min() for index in indexes) <= min(index.asi8.max() for index in indexes)
+
+
+def _as_piece(part: Part) -> Piece:
+    rejected = pa.Table.from_pandas(part.rejected, REJECTED, preserve_index=False)
+    columns = [
+        Column(heading, part.frame[heading.name].values, rejected.filter(pc.field("tag") == heading.name))
+        for heading in part.headings
+    ]
+    return Piece(part.frame.index, columns)
 
 
 def _conformed(part: Part, path: Path, headings: dict[str, Heading], notes: Notes) -> Part:

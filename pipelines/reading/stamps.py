@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pipelines.reading.dates import STAMP, read_clock, read_date, read_zone
+from pipelines.reading.dates import REWRITES, STAMP, read_clock, read_date, read_zone
 from pipelines.reading.grid import Cells, as_text, distinct
 from pipelines.reading.options import AmbiguityError, Notes, Options
 from surrogate.errors import InputError
@@ -38,7 +38,10 @@ def parse_stamps(cells: Cells, options: Options, notes: Notes) -> pd.DatetimeInd
 
 def split_stamps(cells: Cells) -> tuple[Cells, Floats, Floats]:
     """Return each cell's date as text, its seconds since midnight, and its zone's seconds ahead of UTC."""
-    texts = pc.replace_substring_regex(as_text(cells), r"[\s\pZ]{2,}|[\n\x{a0}\x{202f}]", " ")
+    texts = as_text(cells)
+    for pattern, replacement in REWRITES:
+        if pc.any(pc.match_substring_regex(texts, pattern)).as_py():
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
     dates, clocks, zones = pc.extract_regex(texts, STAMP).flatten()
     clock_texts, clock_codes = distinct(clocks)
     zone_texts, zone_codes = distinct(zones)

@@ -31,8 +31,8 @@ def fold(name: object) -> str:
 def find_tag(name: str, names: Iterable[str]) -> str:
     """Return the one of ``names`` that ``name`` means.
 
-    Letter case, outer spaces and a unit in brackets on either side make no difference, unless they are all that
-    tells two tags apart.
+    Letter case, spaces, underscores and a unit in brackets on either side make no difference, unless they are all
+    that tells two tags apart.
 
     Raises
     ------
@@ -55,6 +55,7 @@ def find_tag(name: str, names: Iterable[str]) -> str:
         # Brackets come off one side only: "Flow (A)" is not "Flow (B)".
         or [tag for tag in known if fold(tag) == bare or split_brackets(fold(tag))[0] == whole]
         or [tag for tag in known if split_brackets(fold(tag)) == split_brackets(whole)]
+        or [tag for tag in known if re.sub("[ _]", "", fold(tag)) == re.sub("[ _]", "", whole)]
     )
     if len(matches) > 1:
         raise InputError(f"{name!r} could be {' or '.join(map(repr, matches))}. Write the name exactly.")

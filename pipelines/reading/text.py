@@ -49,7 +49,7 @@ def _head(data: bytes) -> str:
     limits.enforce(len(lines[0]), limits.LINE_BYTES, "or more bytes in one line")
     complete = len(start) == len(data) and len(lines) <= HEAD_LINES
     head = b"\n".join(lines if complete else lines[:-1]).decode(errors="ignore")
-    if not head.strip() and not data.strip():
+    if not head.strip(",; \t\n") and not data.strip(b",; \t\n"):
         raise InputError("The file is empty. Export it again.")
     if re.match(r'\s*(<\?xml|<!doctype|<html|<table|\[?\s*\{\s*")', head, re.IGNORECASE):
         raise InputError("This is a web page, XML or JSON, not a table. Save it as CSV or xlsx.")

@@ -130,7 +130,7 @@ class _Finder:
     def with_time_of_day(self, days: pd.DatetimeIndex, columns: list[int], date: int | None) -> Block:
         """Add to plain dates the time of day that other columns give."""
         clock = min(filter(self.holds_clocks, columns), key=lambda at: abs(at - (date or 0) - 0.1), default=None)
-        hour = self.named(words.HOUR, columns) or self.named(words.TIME, columns)
+        hour = self.named(words.HOUR, columns) or self.named(words.TIME | words.PERIOD, columns)
         repeats = days.has_duplicates or len(days) == 1
         if clock is not None and (repeats or self.is_named_time(clock) or abs(clock - (date or 0)) == 1):
             _, seconds, offsets_s = split_stamps(self.cells[clock])
@@ -156,8 +156,11 @@ class _Finder:
 
     def hours_and_minutes(self, hour: int, columns: list[int]) -> tuple[Floats, list[int]] | None:
         hours = self.numbers(hour)
-        if np.isnan(hours).all() or np.nanmin(hours) < 0 or np.nanmax(hours) > 25:
+        if np.isnan(hours).all() or np.nanmin(hours) < 0:
             return None
+        if self.keys[hour] in words.PERIOD or np.nanmax(hours) > 25:
+            seconds = _from_periods(hours) if self.keys[hour] in words.PERIOD else _from_run_together(hours)
+            return None if seconds is None else (seconds, [hour])
         if self.keys[hour] not in words.HOUR and 0 < np.nanmax(hours) < 1:
             return np.round(hours * 86400), [hour]
         seconds, used = self.from_hours(hours, hour), [hour]
@@ -203,6 +206,25 @@ class _Finder:
 
     def name(self, at: int) -> str:
         return repr(self.headings[at].name) if self.headings[at].name else f"column {at + 1}"
+
+
+def _from_periods(periods: Floats) -> Floats | None:
+    """Return the start of each of a day's hours, half hours or quarter hours, numbered from 0 or 1."""
+    first = np.nanmin(periods)
+    for per_hour in (1, 2, 4, 6, 12):
+        # One day of the year has 25 hours.
+        if first <= 1 and np.nanmax(periods) - first + 1 in {24 * per_hour, 25 * per_hour}:
+            return (periods - first) * 3600 / per_hour
+    return None
+
+
+def _from_run_together(clocks: Floats) -> Floats | None:
+    """Return the seconds since midnight of times such as 1330 or 133000."""
+    clocks = clocks * (100 if np.nanmax(clocks) <= 2400 else 1)
+    hours, minutes, seconds = clocks // 10_000, clocks // 100 % 100, clocks % 100
+    if np.nanmax(hours) > 24 or np.nanmax([minutes, seconds]) > 59:
+        return None
+    return hours * 3600 + minutes * 60 + seconds
 
 
 def _looks_like_time(values: Floats) -> bool:

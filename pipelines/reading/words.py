@@ -18,6 +18,7 @@ TIME = _words(
 TIME_QUALIFIERS = _words("local ms s unix serial excel start sample event and of day gmt millis t")
 HOUR_ENDING = _words("he hourending hourend hrending")
 HOUR = HOUR_ENDING | _words("hour hr hh hourofday hourbeginning stunde heure hora ora uur час 時 时 小时")
+PERIOD = _words("period interval settlementperiod tradingperiod halfhour quarterhour slot")
 MINUTE = _words("minute min mn minuto")
 SECOND = _words("second sec")
 YEAR = _words("year yr yyyy jahr année año anno год 年")
@@ -29,14 +30,15 @@ TAG = _words(
 )
 VALUE = _words("value val reading result numericvalue floatvalue vvalue wert messwert valeur valor valore значение 值")
 QUALITY = _words(
-    "quality dataquality opcquality qualitycode qualitydetail status statuscode confidence isgood qualität"
+    "quality dataquality opcquality qualitycode qualitydetail status statuscode confidence isgood questionable qualität"
 )
 UNIT = _words("unit units uom engunit engunits engineeringunits eu einheit unité unidad единица 单位 単位")
 ROW_LABEL = TAG | UNIT | _words("description descriptor desc height depth level node nodes techs id")
 IDENTIFIER = _words("id name code building node label")
-SUMMARY = _words(
-    """total totals grandtotal subtotal sum average avg mean min max minimum maximum count stddev median summe gesamt
-    mittelwert somme moyenne итого 合计 合計"""
+EXTREMES = _words("min max minimum maximum count")
+SUMMARY = EXTREMES | _words(
+    """total totals grandtotal subtotal sum average avg mean stddev median summe gesamt mittelwert somme moyenne
+    итого 合计 合計"""
 )
 
 

@@ -1,0 +1,92 @@
+import datetime as dt
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from pipelines import read_table
+from pipelines.reading import limits, read_source
+from surrogate.errors import InputError
+
+ROWS = [["time", "x"], *([dt.datetime(2024, 3, 1, hour), hour + 0.125] for hour in range(6))]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save("plant.xlsx")
+    return book
+
+
+def test_the_only_sheet_with_a_table_is_found():
+    workbook(Cover=[["Report"], ["Made on", dt.date(2024, 4, 1)]], Data=ROWS, Sheet3=[])
+    frame = read_table("plant.xlsx")
+    assert [[stamp, value] for stamp, value in frame["x"].items()] == ROWS[1:]
+
+
+def test_sheet_chooses_among_tables():
+    workbook(Process=ROWS, Lab=[["time", "y"], *ROWS[1:]])
+    with pytest.raises(InputError, match=r"'Process', 'Lab'.*`sheet`"):
+        read_table("plant.xlsx")
+    assert list(read_table("plant.xlsx", sheet="lab")) == list(read_table("plant.xlsx", sheet=2)) == ["y"]
+    with pytest.raises(InputError, match="Did you mean 'Process'"):
+        read_table("plant.xlsx", sheet="Proces")
+
+
+def test_stored_and_typed_numbers_in_one_column():
+    day = dt.date(2024, 3, 1)
+    workbook(Data=[["Date", "Time", "x"], [day, dt.time(0), 1.234], [day, dt.time(1), "2,5"], [day, dt.time(2), "Bad"]])
+    frame = read_source("plant.xlsx").frame
+    np.testing.assert_array_equal(frame["x"], [1.234, 2.5, np.nan])
+    assert frame.index.hour.tolist() == [0, 1, 2]
+
+
+def test_vast_workbooks_are_refused(monkeypatch):
+    book = workbook(Data=ROWS)
+    book["Data"]["XFD1048576"] = 1
+    book.save("plant.xlsx")
+    with pytest.raises(InputError, match="cells in a sheet are past the limit"):
+        read_table("plant.xlsx")
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    with pytest.raises(InputError, match="unpacked bytes are past the limit"):
+        read_table("plant.xlsx")
+
+
+def test_parquet_keeps_types_units_and_zone():
+    stamps = pd.date_range("2024-03-31", periods=4, freq="h", tz="Europe/Berlin")
+    columns = {"a": np.float32([0.1, 0.2, np.nan, 0.4]), "n": [1, 2, 3, 4], "on": [True, False] * 2, "s": list("wxyz")}
+    written = pd.DataFrame(columns, stamps).astype({"s": "category"})
+    written.attrs["units"] = {"a": "kW"}
+    written.to_parquet("plant.dat")
+    frame = read_table("plant.dat")
+    assert frame.fillna({"a": -1}).to_dict("list") == columns | {"a": [0.1, 0.2, -1, 0.4]}
+    assert (frame.index == stamps).all()
+    assert frame.index.hour.tolist() == [0, 1, 2, 3]
+    assert frame.attrs["units"] == {"a": "kW"}
+
+
+def test_a_typical_weather_year_is_one_year_in_file_order():
+    stamps = pd.date_range("2001-01-01", periods=8760, freq="h")
+    lines = ["LOCATION,Nowhere,,,,,0,0,0,0", 'COMMENTS 1,"an open quote', "DATA PERIODS,1,1,Data,Sunday, 1/ 1,12/31"]
+    for at, stamp in enumerate(stamps):
+        record = [1992 - 4 * stamp.month, stamp.month, stamp.day, stamp.hour + 1, 60, "?", at / 100, *[0] * 28]
+        record[21] = 999 if at == 5 else 4.5
+        lines.append(",".join(map(str, record)))
+    Path("site.epw").write_text("\n".join(lines))
+    table = read_source("site.epw")
+    assert table.frame.index.equals(stamps)
+    np.testing.assert_array_equal(table.frame["temperature"], np.arange(8760) / 100)
+    assert table.rejected[["row", "tag", "cause"]].to_numpy().tolist() == [[5, "wind_speed", "missing"]]
+    assert table.units["wind_speed"] == "m/s"
+
+
+def test_read_table_shows_its_warnings():
+    Path("plant.csv").write_text("time,x\n2024-03-01,1\n2024-03-01,2\n")
+    with pytest.warns(UserWarning, match="Stamps are repeated"):
+        read_table("plant.csv")
