@@ -14,7 +14,7 @@ from pipelines.cases.trains import arrange_trains
 from pipelines.reading import Table, find_tag
 from pipelines.reading.table import name_files
 from surrogate.errors import InputError
-from surrogate.preparation import Derived, Prepared, prepare, resample
+from surrogate.preparation import Derived, Prepared, prepare, resample, tag_warnings
 from surrogate.progress import task
 
 
@@ -23,7 +23,7 @@ def load(case: PlantCase, held: Iterable[str]) -> PlantData:
     table, trains = arrange_trains(case.data.read())
     derived = _formulas(case, table)
     tags = [*_numeric(table), *derived]
-    lab = _read_lab(case, table, tags, several_trains=trains.any())
+    lab = _read_lab(case, table, tags, several_trains=bool(trains.any()))
     nonnegative = _find_all("nonnegative", case.nonnegative, [*tags, *(_numeric(lab) if lab else [])])
     steady = _find_all("held", case.held, tags)
     for name in held:
@@ -56,6 +56,7 @@ def load(case: PlantCase, held: Iterable[str]) -> PlantData:
     )
     if case.resample is not None:
         data = _resampled(data, case.resample)
+    data.warnings.extend(tag_warnings(data.frame.dropna(how="all")))
     if lab and case.lab:
         data = _with_lab(data, lab, case.lab.window_h, [tag for tag in nonnegative if tag not in tags])
     return data
@@ -161,7 +162,7 @@ def _with_lab(data: PlantData, lab: Table, window_h: float, nonnegative: list[st
         window_h=window_h,
         units=lab.units | data.units,
         rejected=pd.concat([data.rejected, rejected], ignore_index=True),
-        warnings=[*data.warnings, *lab.warnings, *prepared.warnings, *outside],
+        warnings=[*data.warnings, *lab.warnings, *prepared.warnings, *tag_warnings(samples), *outside],
         files=(*data.files, *lab.files),
         rules=replace(
             data.rules,

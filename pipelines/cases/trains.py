@@ -58,7 +58,10 @@ def arrange_trains(table: Table) -> tuple[Table, np.ndarray]:
     rejected = table.rejected.assign(row=new_row[table.rejected["row"].to_numpy(int)])
     still_empty = frame.isna().to_numpy()[rejected["row"], frame.columns.get_indexer(rejected["tag"])]
 
-    warnings = list(table.warnings)
+    # The reader only noticed the overlap; what was made of it is told here.
+    warnings = [warning for warning in table.warnings if not warning.startswith("The files overlap in time")]
+    if merged := len(stamps) - len(frame):
+        warnings.append(f"Rows that files of one train give for the same stamp were merged: {merged:,}.")
     if len(members) > 1:
         listed = "; ".join(", ".join(table.files[file.number].name for file in files) for files in members)
         warnings.append(f"The files overlap in time, and were taken as {len(members)} identical trains: {listed}.")

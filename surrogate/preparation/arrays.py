@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 
 def thin(values: np.ndarray, most: int = 50_000) -> np.ndarray:
@@ -19,6 +20,14 @@ def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
         return np.full(len(shares), np.nan)
     places = np.multiply(shares, len(known) - 1)
     return known[np.where(np.less(shares, 0.5), np.ceil(places), np.floor(places)).astype(int)]
+
+
+def carry_forward(values: np.ndarray) -> np.ndarray:
+    """Let each reading stand until the next is well overdue."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < 2:
+        return values
+    return pd.Series(values).ffill(limit=3 * int(np.median(np.diff(known)))).to_numpy()
 
 
 def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -43,12 +43,13 @@ class Derived:
             raise InputError(f"A {self.operation} takes {needed} two tags, but was given {list(tags)}.")
         object.__setattr__(self, "tags", tags)
 
-    def add_to(self, cells: Cells, name: str) -> None:
-        """Work out the tag. Where a term was rejected the result is too, for the same reason."""
-        with np.errstate(all="ignore"):
-            values = _OPERATIONS[self.operation]([cells.values[tag] for tag in self.tags])
-        inherited = np.max([cells.reasons[tag] for tag in self.tags], axis=0)
-        cells.add(name, np.where(np.isfinite(values), values, np.nan), np.where(inherited, inherited, Reason.UNDEFINED))
+
+def add_tag(cells: Cells, name: str, formula: Derived) -> None:
+    """Work out a tag. Where a term was rejected the result is too, for the same reason."""
+    with np.errstate(all="ignore"):
+        values = _OPERATIONS[formula.operation]([cells.values[tag] for tag in formula.tags])
+    inherited = np.max([cells.reasons[tag] for tag in formula.tags], axis=0)
+    cells.add(name, np.where(np.isfinite(values), values, np.nan), np.where(inherited, inherited, Reason.UNDEFINED))
 
 
 def check_formulas(derived: Mapping[str, Derived], measured: Sequence[str]) -> None:
@@ -74,6 +75,6 @@ def derive_tags(frame: pd.DataFrame, derived: Mapping[str, Derived]) -> pd.DataF
     check_formulas(derived, list(cells.values))
     extended = frame.copy(deep=False)
     for name, formula in derived.items():
-        formula.add_to(cells, name)
+        add_tag(cells, name, formula)
         extended[name] = cells.values[name]
     return extended

@@ -17,6 +17,9 @@ def find_frozen(values: np.ndarray) -> np.ndarray:
     if len(starts) < _SHORTEST_RUN or lengths.max() < _SHORTEST_RUN:
         return known[:0]
     levels = values[known[starts]]
+    if np.mean(np.diff(levels) > 0) > 0.98 and np.count_nonzero(lengths >= _SHORTEST_RUN) >= 3:
+        # A totaliser stands still whenever its flow does.
+        return known[:0]
     long = lengths >= _suspect_length(levels, lengths)
     if long.sum() >= 3 and lengths[long].sum() > len(known) / 2:
         # Holding still is this tag's way: a valve in manual, or a setpoint that is ramped between its holds.
@@ -45,4 +48,6 @@ def _is_resting_place(suspects: np.ndarray, levels: np.ndarray) -> np.ndarray:
     ordered = np.sort(levels)
     visits = np.searchsorted(ordered, suspects, "right") - np.searchsorted(ordered, suspects, "left")
     at_an_end = (suspects <= low) | (suspects >= high)
-    return (suspects == 0) | (at_an_end & ((visits > 1) | (suspects == 100)))
+    # A signal rises to its limit. A failed transmitter jumps to one that the signal never nears.
+    within_reach = np.maximum(low - suspects, suspects - high) <= high - low
+    return (suspects == 0) | (at_an_end & ((within_reach & (visits > 1)) | (suspects == 100)))

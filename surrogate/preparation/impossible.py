@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import quantiles
+from .arrays import quantiles, thin
 
 _NINES = [10**digits - last for digits in range(3, 11) for last in (1, 0.1, 0.01)]
 _INTEGER_ENDS = [2**15 - 1, 1 - 2**15, -(2**15), 2**16 - 1, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1]
-_CODES = np.round([*_NINES, *np.negative(_NINES), *_INTEGER_ENDS, -99, -99.9, -99.99, -999.25], 2)
+_CODES = np.sort([*_NINES, *np.negative(_NINES), *_INTEGER_ENDS, -99, -99.9, -99.99, -999.25])
 _ALWAYS_ABSURD = 1e20
 
 
@@ -24,7 +24,7 @@ class Plausible(NamedTuple):
     @classmethod
     def learn(cls, values: np.ndarray) -> Plausible:
         """Find the limits from a tag's own readings, bad ones included."""
-        known = values[np.abs(values) < _ALWAYS_ABSURD]
+        known = thin(values[np.abs(values) < _ALWAYS_ABSURD])
         known = known[~_is_code(known)]
         if not len(known):
             return cls()
@@ -44,10 +44,9 @@ class Plausible(NamedTuple):
 
 
 def _is_code(values: np.ndarray) -> np.ndarray:
-    codes = np.sort(_CODES)
     # The tolerance lets through a code that was once stored in single precision.
     tolerance = 1e-3
-    following = codes[np.searchsorted(codes, values - tolerance).clip(max=len(codes) - 1)]
+    following = _CODES[np.searchsorted(_CODES, values - tolerance).clip(max=len(_CODES) - 1)]
     return np.abs(values - following) <= tolerance
 
 

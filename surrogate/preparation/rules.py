@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .cells import Cells, Reason
-from .derived import Derived
+from .derived import Derived, add_tag
 from .impossible import Plausible
-from .shutdowns import Shutdown
+from .shutdowns import Shutdown, shut_down
 
 Between = tuple[float | None, float | None]
 
@@ -52,42 +52,10 @@ class Rules:
             The rows that fail the running condition or look like a shutdown in the history. They keep their values.
         """
         cells = Cells.of(frame)
-        self.reject_impossible(cells)
-        self.add_derived(cells)
-        stopped = self.shut_down(cells) | self.not_running(cells)
+        reject_impossible(cells, self, cells.values)
+        add_derived(cells, self)
+        stopped = shut_down(self.shutdowns, cells.values, len(frame)) | out_of_range(cells, self.running)
         return cells.frame(), cells.reason_frame().astype("str"), pd.Series(stopped, frame.index, name="stopped")
-
-    def reject_impossible(self, cells: Cells, tags: list[str] | None = None) -> None:
-        for tag in tags or cells.values:
-            values = cells.values[tag]
-            if tag in self.plausible:
-                cells.reject(tag, self.plausible[tag].sentinels(values), Reason.SENTINEL)
-            cells.reject(tag, self.plausible.get(tag, Plausible()).absurd(values), Reason.ABSURD)
-            if tag in self.nonnegative:
-                cells.reject(tag, values < 0, Reason.NEGATIVE)
-
-    def add_derived(self, cells: Cells) -> None:
-        for name, formula in self.derived.items():
-            if all(tag in cells.values for tag in formula.tags):
-                given = cells.values.get(name)
-                formula.add_to(cells, name)
-                self.reject_impossible(cells, [name])
-                if given is not None:
-                    cells.add(name, np.where(np.isnan(given), cells.values[name], given), cells.reasons[name])
-
-    def shut_down(self, cells: Cells) -> np.ndarray:
-        rows = np.zeros(len(cells.index), dtype=bool)
-        for shutdown in self.shutdowns:
-            rows |= shutdown.rows(cells.values, len(rows))
-        return rows
-
-    def not_running(self, cells: Cells) -> np.ndarray:
-        rows = np.zeros(len(cells.index), dtype=bool)
-        for tag, (low, high) in self.running.items():
-            if tag in cells.values:
-                rows |= cells.values[tag] < (-np.inf if low is None else low)
-                rows |= cells.values[tag] > (np.inf if high is None else high)
-        return rows
 
     def to_dict(self) -> dict[str, Any]:
         """Return the rules as plain data for JSON."""
@@ -113,3 +81,35 @@ class Rules:
             running={tag: (ends["min"], ends["max"]) for tag, ends in stored["running"].items()},
             shutdowns=tuple(Shutdown(entry["idle_below"]) for entry in stored["shutdowns"]),
         )
+
+
+def reject_impossible(cells: Cells, rules: Rules, tags: Iterable[str]) -> None:
+    """Reject the sentinels, the absurd magnitudes and the forbidden negative readings of ``tags``."""
+    for tag in tags:
+        values = cells.values[tag]
+        if tag in rules.plausible:
+            cells.reject(tag, rules.plausible[tag].sentinels(values), Reason.SENTINEL)
+        cells.reject(tag, rules.plausible.get(tag, Plausible()).absurd(values), Reason.ABSURD)
+        if tag in rules.nonnegative:
+            cells.reject(tag, values < 0, Reason.NEGATIVE)
+
+
+def add_derived(cells: Cells, rules: Rules) -> None:
+    """Work out each derived tag whose terms are there, wherever it is not given."""
+    for name, formula in rules.derived.items():
+        if all(tag in cells.values for tag in formula.tags):
+            given = cells.values.get(name)
+            add_tag(cells, name, formula)
+            reject_impossible(cells, rules, [name])
+            if given is not None:
+                cells.add(name, np.where(np.isnan(given), cells.values[name], given), cells.reasons[name])
+
+
+def out_of_range(cells: Cells, running: Mapping[str, Between]) -> np.ndarray:
+    """Return the rows in which a reading fails the running condition."""
+    rows = np.zeros(len(cells.index), dtype=bool)
+    for tag, (low, high) in running.items():
+        if tag in cells.values:
+            rows |= cells.values[tag] < (-np.inf if low is None else low)
+            rows |= cells.values[tag] > (np.inf if high is None else high)
+    return rows

@@ -1,4 +1,4 @@
-"""The order in which a plant's history is screened, and the account that is kept of it."""
+"""The order in which a plant's history is screened."""
 
 from __future__ import annotations
 
@@ -10,17 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .cells import REASON_TYPE, Cells, Reason, require_tags
+from .account import list_rejected, loss_warnings, stop_warnings
+from .arrays import carry_forward
+from .cells import Cells, Reason, require_tags
 from .derived import Derived, check_formulas
 from .frozen import find_frozen
 from .impossible import Plausible
-from .redundancy import tag_warnings
-from .rules import Between, Rules
-from .shutdowns import find_dropouts, find_ramps, learn_shutdowns
+from .rules import Between, Rules, add_derived, out_of_range, reject_impossible
+from .shutdowns import Columns, find_dropouts, find_ramps, learn_shutdowns, shut_down
 from .spikes import find_spikes
-
-# A tag that loses this share of its readings is worth a warning.
-_NOTABLE_LOSS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +35,7 @@ class Prepared:
         ``row`` (a position), ``tag``, ``value`` and ``reason`` of each measured number that was rejected. A row that
         was rejected whole has one entry, whose tag is "".
     warnings : list of str
+        The rows left out, and the tags that lost many readings. `tag_warnings` names constant and copied tags.
     rules : Rules
         For judging new rows.
     """
@@ -84,13 +83,12 @@ def prepare(
     >>> bool(prepared.frame[~history.running].isna().all(axis=None))
     True
     >>> sorted(set(prepared.rejected["reason"]))
-    ['absurd', 'frozen', 'ramp', 'sentinel', 'shutdown', 'spike']
+    ['absurd', 'dropout', 'frozen', 'ramp', 'sentinel', 'shutdown', 'spike']
     """
     rules = Rules(nonnegative=tuple(nonnegative), derived=dict(derived or {}), running=dict(running or {}))
     cells, stops, rules = _screen(frame, rules, held, trains, samples)
-    cleaned = cells.frame()
-    warnings = [*_stop_warnings(stops), *_loss_warnings(cells, stops), *tag_warnings(cleaned[stops == Reason.SOUND])]
-    return Prepared(cleaned, cells.reason_frame(), _list_rejected(frame, cells, stops), warnings, rules)
+    warnings = [*stop_warnings(stops), *loss_warnings(cells, stops)]
+    return Prepared(cells.frame(), cells.reason_frame(), list_rejected(frame, cells, stops), warnings, rules)
 
 
 def screen_cells(frame: pd.DataFrame, nonnegative: Collection[str] = (), held: Collection[str] = ()) -> pd.DataFrame:
@@ -116,23 +114,29 @@ def _screen(
         require_tags(setting, names, [*measured, *rules.derived])
     train_rows = _rows_of_trains(trains, len(frame))
 
-    rules = replace(rules, plausible={tag: Plausible.learn(values) for tag, values in cells.values.items()})
-    # An idle meter may read a little below zero, and that is evidence of a shutdown.
-    replace(rules, nonnegative=()).reject_impossible(cells)
-    if not samples:
-        rules = replace(rules, shutdowns=tuple(learn_shutdowns(cells.values, len(frame))))
-    stops = _find_stops(cells, rules, train_rows)
+    # Negative readings stay for now: an idle meter may read a little below zero, and that shows a shutdown.
+    reject_impossible(cells, Rules(plausible=_learn_limits(cells, measured)), measured)
+    latest = _latest_readings(cells)
+    rules = replace(rules, shutdowns=() if samples else tuple(learn_shutdowns(latest, len(frame))))
+    stops = _find_shutdowns(latest, rules, train_rows, len(frame))
+    stops[_fail_condition(cells, rules, train_rows)] = Reason.NOT_RUNNING
     _reject_rows(cells, stops)
-    rules.reject_impossible(cells)
+
+    # Without the shutdowns the ranges are narrower, and more codes stand out.
+    rules = replace(rules, plausible=_learn_limits(cells, measured))
+    reject_impossible(cells, rules, measured)
     if not samples:
         _reject_stuck(cells, [tag for tag in measured if tag not in held], train_rows)
     _reject_spikes(cells, measured, train_rows)
 
-    rules.add_derived(cells)
+    add_derived(cells, rules)
     # A spike that hides in a standby pump's range stands out in the sum of the pumps.
     _reject_spikes(cells, list(rules.derived), train_rows)
-    learned = {name: Plausible.learn(cells.values[name]) for name in rules.derived}
-    return cells, stops, replace(rules, plausible={**rules.plausible, **learned})
+    return cells, stops, replace(rules, plausible={**rules.plausible, **_learn_limits(cells, rules.derived)})
+
+
+def _learn_limits(cells: Cells, tags: Collection[str]) -> dict[str, Plausible]:
+    return {tag: Plausible.learn(cells.values[tag]) for tag in tags}
 
 
 def _rows_of_trains(trains: ArrayLike | None, count: int) -> list[np.ndarray]:
@@ -142,23 +146,35 @@ def _rows_of_trains(trains: ArrayLike | None, count: int) -> list[np.ndarray]:
     return [np.flatnonzero(labels == train) for train in pd.unique(labels)]
 
 
-def _find_stops(cells: Cells, rules: Rules, train_rows: list[np.ndarray]) -> np.ndarray:
-    stops = np.zeros(len(cells.index), dtype=np.int8)
-    down = rules.shut_down(cells)
+def _latest_readings(cells: Cells) -> Columns:
+    """Where each tag is logged at moments of its own, no row shows the plant's state until readings are carried on."""
+    empty = sum(np.count_nonzero(np.isnan(values)) for values in cells.values.values())
+    if 2 * empty < len(cells.index) * len(cells.values):
+        return cells.values
+    return {tag: carry_forward(values) for tag, values in cells.values.items()}
+
+
+def _find_shutdowns(columns: Columns, rules: Rules, train_rows: list[np.ndarray], count: int) -> np.ndarray:
+    down = shut_down(rules.shutdowns, columns, count)
+    stops = down * np.int8(Reason.SHUTDOWN)
     for rows in train_rows if down.any() else []:
-        columns = {tag: values[rows] for tag, values in cells.values.items()}
-        stops[rows[find_ramps(columns, down[rows])]] = Reason.RAMP
-    stops[down] = Reason.SHUTDOWN
-    if rules.running:
-        with_derived = Cells(cells.index, dict(cells.values), dict(cells.reasons))
-        replace(rules, nonnegative=()).add_derived(with_derived)
-        failed = rules.not_running(with_derived)
-        unknown = ~failed & np.isnan([with_derived.values[tag] for tag in rules.running]).any(axis=0)
-        for rows in train_rows:
-            # A row that cannot be judged is stopped if the rows on both sides of it are.
-            state = pd.Series(np.where(unknown[rows], np.nan, failed[rows]))
-            stops[rows[(state.ffill() + state.bfill() == 2).to_numpy()]] = Reason.NOT_RUNNING
+        ramps = find_ramps({tag: values[rows] for tag, values in columns.items()}, down[rows])
+        stops[rows[ramps & ~down[rows]]] = Reason.RAMP
     return stops
+
+
+def _fail_condition(cells: Cells, rules: Rules, train_rows: list[np.ndarray]) -> np.ndarray:
+    """A row that lacks the readings to be judged fails if the rows on both sides of it do."""
+    if not rules.running:
+        return np.zeros(len(cells.index), dtype=bool)
+    with_derived = Cells(cells.index, dict(cells.values), dict(cells.reasons))
+    add_derived(with_derived, Rules(derived=rules.derived))
+    failed = out_of_range(with_derived, rules.running)
+    unknown = ~failed & np.isnan([with_derived.values[tag] for tag in rules.running]).any(axis=0)
+    for rows in train_rows:
+        state = pd.Series(np.where(unknown[rows], np.nan, failed[rows]))
+        failed[rows] = state.ffill() + state.bfill() == 2
+    return failed
 
 
 def _reject_rows(cells: Cells, stops: np.ndarray) -> None:
@@ -180,39 +196,3 @@ def _reject_spikes(cells: Cells, tags: list[str], train_rows: list[np.ndarray]) 
     for rows in train_rows:
         for tag, spikes in find_spikes({tag: cells.values[tag][rows] for tag in tags}).items():
             cells.reject(tag, rows[spikes], Reason.SPIKE)
-
-
-def _list_rejected(frame: pd.DataFrame, cells: Cells, stops: np.ndarray) -> pd.DataFrame:
-    rows = np.flatnonzero(stops)
-    parts = [pd.DataFrame({"row": rows, "tag": "", "value": np.nan, "reason": stops[rows]})]
-    for tag, reasons in cells.reasons.items():
-        rows = np.flatnonzero((reasons > Reason.MISSING) & (stops == Reason.SOUND))
-        if tag in frame and len(rows):
-            values = frame[tag].iloc[rows].to_numpy(float)
-            parts.append(pd.DataFrame({"row": rows, "tag": tag, "value": values, "reason": reasons[rows]}))
-    rejected = pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
-    return rejected.assign(reason=REASON_TYPE.categories[rejected["reason"]])
-
-
-def _stop_warnings(stops: np.ndarray) -> list[str]:
-    causes = {
-        "look like shutdowns or their ramps": np.isin(stops, [Reason.SHUTDOWN, Reason.RAMP]),
-        "fail the running condition": stops == Reason.NOT_RUNNING,
-    }
-    return [
-        f"{rows.sum():,} of {len(rows):,} rows {cause}, and were left out."
-        for cause, rows in causes.items()
-        if rows.any()
-    ]
-
-
-def _loss_warnings(cells: Cells, stops: np.ndarray) -> list[str]:
-    warnings = []
-    for tag, reasons in cells.reasons.items():
-        counts = np.bincount(reasons[stops == Reason.SOUND], minlength=len(Reason))
-        counts[Reason.MISSING] = 0
-        lost = counts[1:].sum()
-        if lost > _NOTABLE_LOSS * counts.sum():
-            causes = ", ".join(f"{REASON_TYPE.categories[at]}: {counts[at]:,}" for at in np.flatnonzero(counts) if at)
-            warnings.append(f"{tag!r} lost {lost:,} of its {counts.sum():,} readings ({causes}).")
-    return warnings

@@ -7,7 +7,8 @@ its output fades to zero through every value instead of falling from a working l
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from .arrays import quantiles, runs, thin
 Columns = Mapping[str, np.ndarray]
 
 # Shares of a tag's working level.
-_OFF, _COLLAPSED, _SAGGED = 0.2, 0.5, 0.85
+_STOPPED, _OFF, _COLLAPSED, _SAGGED = 0.05, 0.2, 0.5, 0.9
 # A state that takes more than this share of the rows needs stronger evidence: it could be a way of running.
 _RARE = 0.15
 _MOST_GUESSES = 12
@@ -71,23 +72,33 @@ class _Contrast:
     def shifted(self) -> np.ndarray:
         return np.maximum(self.low - self.idle, self.idle - self.high) > (self.high - self.low) / 2
 
-    def support(self, share_of_rows: float) -> float:
+    def support(self, share_of_rows: float, sometimes_off: Collection[str]) -> float:
         """The evidence for a shutdown, where 1 is just enough."""
         stopped, off, collapsed, sagged = (
-            self.fell_to(share).sum() - self.took_over().sum() for share in (0.05, _OFF, _COLLAPSED, _SAGGED)
+            self.fell_to(share).sum() - self.took_over().sum() for share in (_STOPPED, _OFF, _COLLAPSED, _SAGGED)
         )
-        if (stopped < 1 and (share_of_rows > _RARE or off < 0.6 * len(self.tags))) or sagged < 2:
+        carrying_on = sum(tag in sometimes_off for tag in self.tags[self.idle > _COLLAPSED * self.high])
+        if sagged < 2 or carrying_on >= max(2, stopped / 2):
+            # If tags that stop at other times carry on, only one of several units is down.
             return 0.0
-        if share_of_rows > _RARE:
-            return (off + collapsed + sagged) / 3 / (0.45 * len(self.tags)) if collapsed >= 2 else 0.0
-        return max(off / 0.2 if off >= 2 else 0, collapsed / 0.33 if collapsed >= 2 else 0, sagged / 0.6) / len(
-            self.tags
-        )
+        # Each way to qualify: the tags counted, the fewest that will do, and the share of all tags that they must be.
+        if stopped < 1:
+            ways = [(collapsed, 3, 0.6)] if share_of_rows < _RARE else []
+        elif share_of_rows < _RARE:
+            ways = [(stopped, 3, 0.12), (off, 2, 0.2), (collapsed, 2, 0.33), (sagged, 2, 0.6)]
+        else:
+            ways = [((off + collapsed + sagged) / 3, 2, 0.37)]
+        return max((count / (share * len(self.tags)) for count, fewest, share in ways if count >= fewest), default=0.0)
 
     def shutdown(self) -> Shutdown:
         shows = next(fell for share in (_OFF, _COLLAPSED, _SAGGED) if (fell := self.fell_to(share)).sum() >= 2)
         levels = self.idle + np.minimum((self.usual - self.idle) / 4, (self.low - self.idle) / 2)
         return Shutdown(dict(zip(self.tags[shows], levels[shows].tolist(), strict=True)))
+
+
+def shut_down(shutdowns: Collection[Shutdown], columns: Columns, count: int) -> np.ndarray:
+    """Return the rows that look like any of the kinds of shutdown."""
+    return np.any([np.zeros(count, dtype=bool), *(kind.rows(columns, count) for kind in shutdowns)], axis=0)
 
 
 def learn_shutdowns(columns: Columns, count: int) -> list[Shutdown]:
@@ -98,7 +109,8 @@ def learn_shutdowns(columns: Columns, count: int) -> list[Shutdown]:
     while len(found) < _MOST_KINDS and remaining.sum() >= _FEWEST_ROWS:
         guesses = _guesses([rows & remaining for rows in off.values()])
         contrasts = [(_Contrast.of(columns, rows, remaining & ~rows), rows.mean()) for rows in guesses]
-        supports = [contrast.support(share) for contrast, share in contrasts]
+        sometimes_off = {tag for tag, rows in off.items() if rows[remaining].mean() > 0.01}
+        supports = [contrast.support(share, sometimes_off) for contrast, share in contrasts]
         if max(supports, default=0) < 1:
             break
         shutdown = contrasts[np.argmax(supports)][0].shutdown()
@@ -118,7 +130,9 @@ def _off_rows(columns: Columns) -> dict[str, np.ndarray]:
         off = values < _OFF * level
         if level > 0 and off.any():
             idle, low = quantiles(values[off], [0.5])[0], quantiles(values[~off], [0.1])[0]
-            if low > level / 3 and idle > -_OFF * level:
+            # The tail of a wide distribution also reaches zero, but thins out on the way.
+            apart = idle < 0.02 * level or np.count_nonzero(values < _COLLAPSED * level) < 4 * np.count_nonzero(off)
+            if apart and low > level / 3 and idle > -_OFF * level:
                 found[tag] = off
     return found
 
@@ -151,7 +165,7 @@ def find_ramps(columns: Columns, down: np.ndarray) -> np.ndarray:
 
     starts, lengths = runs(down)
     for start, length in zip(starts[down[starts]], lengths[down[starts]], strict=True):
-        reach = max(2 * length, 48)
+        reach = max(2 * length, 120)
         later = np.arange(start + length, min(start + length + reach, len(down)))
         for rows in (later, np.arange(start - 1, max(start - 1 - reach, -1), -1)):
             ramps[rows[: _ramp_length(unsettled[rows], recovery[rows], reach)]] = True
@@ -160,7 +174,8 @@ def find_ramps(columns: Columns, down: np.ndarray) -> np.ndarray:
 
 def _ramp_length(unsettled: np.ndarray, recovery: np.ndarray, reach: int) -> int:
     if not unsettled.all():
-        return int(unsettled.argmin())
+        # The end of a ramp lies within the working range, where it cannot be seen.
+        return math.ceil(1.2 * unsettled.argmin())
     if len(unsettled) < reach:
         return len(unsettled)
     # The plant came back to a lower load and stayed there: the ramp ends where that load is reached.

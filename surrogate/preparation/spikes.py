@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from .arrays import quantiles
+from .arrays import quantiles, thin
 
 # A median of five readings on each side sees past a burst of three.
 _SIDE = 5
@@ -50,7 +50,7 @@ def _find_leaps(values: np.ndarray) -> _Leaps | None:
     before, after = medians[_SIDE // 2 :][: len(known)], medians[_SIDE + 1 + _SIDE // 2 :][: len(known)]
     # A step or a slope lies between the levels on its two sides, and so has no excursion.
     excursion = np.maximum(readings - np.maximum(before, after), np.minimum(before, after) - readings)
-    credible = _credible_leap(readings, before)
+    credible = _credible_leap(readings, np.abs(readings - before), excursion)
     at = np.flatnonzero(excursion > _NOTABLE * credible)
     if not len(at):
         return None
@@ -61,21 +61,34 @@ def _find_leaps(values: np.ndarray) -> _Leaps | None:
     unrest = np.quantile(np.abs(np.diff(around)), 0.6, axis=1)
     # At either end of the data, a leap to a familiar level may be the start of a step.
     inside = (at >= 3) & (at < len(known) - 3)
-    isolated = (excursion[at] > 4 * unrest) & (inside | unheard_of)
+    isolated = (excursion[at] > 4 * unrest) & (inside | unheard_of) & ~_visits_a_mode(readings[at], before, unrest)
     return _Leaps(known[at], excursion[at] / credible, isolated, unheard_of)
 
 
-def _credible_leap(readings: np.ndarray, before: np.ndarray) -> float:
-    """The largest excursion that the tag's ordinary changes account for: about 7.5 deviations of Gaussian noise."""
-    changes = np.abs(readings - before)
-    changes = changes[changes > 0]
-    if not len(changes):
-        return np.inf
-    common, rare = quantiles(changes, [0.75, 0.95])
-    # The faster the changes grow from common to rare, the heavier the tail that is still to come.
-    credible = rare * np.clip(rare / common, 1.7, 3) ** 2.3
+def _visits_a_mode(landings: np.ndarray, levels: np.ndarray, unrest: np.ndarray) -> np.ndarray:
+    """Leaps that keep landing on one level, which the tag also holds for long, are short stays in a way of running."""
+    width = 2 * np.median(unrest)
+
+    def near(values: np.ndarray) -> np.ndarray:
+        ordered = np.sort(values)
+        return np.searchsorted(ordered, landings + width, "right") - np.searchsorted(ordered, landings - width)
+
+    held = thin(levels)
+    return (near(landings) >= max(5, len(landings) / 5)) & (near(held) >= 0.002 * len(held))
+
+
+def _credible_leap(readings: np.ndarray, changes: np.ndarray, excursions: np.ndarray) -> float:
+    """The largest excursion that the tag's ordinary movement accounts for."""
+    # Steps inflate the changes; a smooth tag has no excursions but its spikes. One of the two is a fair measure.
+    credible = min(_end_of_tail(changes), _end_of_tail(excursions))
     low, high = quantiles(readings, [0.05, 0.95])
-    if len(changes) < len(readings) / 4 and low > 0 and high > low:
-        # A setpoint moves so seldom that its spikes may be most of its changes.
-        credible = min(credible, max(3 * (high - low), 0.25 * high))
+    if np.count_nonzero(changes) < len(readings) / 4 and 0 < low < high:
+        # A setpoint moves so seldom that its spikes may be most of its changes, and may be tried out for an hour.
+        return max(min(credible, 3 * (high - low)), 1.5 * (high - low), 0.1 * high)
     return max(credible, 0.5 * (high - low))
+
+
+def _end_of_tail(sizes: np.ndarray) -> float:
+    """About seven deviations of Gaussian noise, and more the faster the sizes grow from common to rare."""
+    common, rare = quantiles(sizes[sizes > 0], [0.75, 0.95])
+    return np.inf if np.isnan(rare) else rare * np.clip(rare / common, 1.8, 3) ** 2.3

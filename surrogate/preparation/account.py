@@ -1,0 +1,47 @@
+"""The account of a screening. ``stops`` holds the reason for rejecting each row whole, or 0."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .cells import REASON_TYPE, Cells, Reason
+
+# A tag that loses this share of its readings is worth a warning.
+_NOTABLE_LOSS = 0.05
+
+
+def list_rejected(frame: pd.DataFrame, cells: Cells, stops: np.ndarray) -> pd.DataFrame:
+    rows = np.flatnonzero(stops)
+    parts = [pd.DataFrame({"row": rows, "tag": "", "value": np.nan, "reason": stops[rows]})]
+    for tag, reasons in cells.reasons.items():
+        rows = np.flatnonzero((reasons > Reason.MISSING) & (stops == Reason.SOUND))
+        if tag in frame and len(rows):
+            values = frame[tag].iloc[rows].to_numpy(float)
+            parts.append(pd.DataFrame({"row": rows, "tag": tag, "value": values, "reason": reasons[rows]}))
+    rejected = pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
+    return rejected.assign(reason=REASON_TYPE.categories[rejected["reason"]])
+
+
+def stop_warnings(stops: np.ndarray) -> list[str]:
+    causes = {
+        "look like shutdowns or their ramps": np.isin(stops, [Reason.SHUTDOWN, Reason.RAMP]),
+        "fail the running condition": stops == Reason.NOT_RUNNING,
+    }
+    return [
+        f"{rows.sum():,} of {len(rows):,} rows {cause}, and were left out."
+        for cause, rows in causes.items()
+        if rows.any()
+    ]
+
+
+def loss_warnings(cells: Cells, stops: np.ndarray) -> list[str]:
+    warnings = []
+    for tag, reasons in cells.reasons.items():
+        counts = np.bincount(reasons[stops == Reason.SOUND], minlength=len(Reason))
+        counts[Reason.MISSING] = 0
+        lost = counts[1:].sum()
+        if lost > _NOTABLE_LOSS * counts.sum():
+            causes = ", ".join(f"{REASON_TYPE.categories[at]}: {counts[at]:,}" for at in np.flatnonzero(counts) if at)
+            warnings.append(f"{tag!r} lost {lost:,} of its {counts.sum():,} readings ({causes}).")
+    return warnings
