@@ -15,14 +15,13 @@ from sklearn.utils.validation import check_is_fitted
 from planning.reduction.base import DayReducer, nearest_curve, possible_count
 from planning.reduction.grouping import Grouper, Grouping, choose_count, distances_to_utopia, pareto_weights
 from planning.reduction.partition.losses import LOSSES
+from planning.reduction.partition.search import PROOF_TOLERANCE
 from surrogate.errors import InputError
 from surrogate.progress import task
 
 if TYPE_CHECKING:
     from planning.solver import SolverOptions
 
-# A solver's bound is exact only to its tolerances.
-_PROOF_TOLERANCE = 1e-6
 _TRIAL_STARTS = 30
 
 
@@ -54,7 +53,7 @@ class TimeAggregator(DayReducer):
         Add the day of each attribute's highest value, or of each listed one's, as a cluster of its own.
     max_clusters : int, default=20
         The most that ``"auto"`` tries.
-    n_init : int, default=400
+    n_init : int, default=300
         The heuristic's starts. Most are bred from the best so far.
     period_h, step_h : float, default=24 and None
         See `cut_days`. They are not used if ``X`` is already `Days`.
@@ -71,7 +70,8 @@ class TimeAggregator(DayReducer):
         The typical days, in the data's units.
     error_, lower_bound_ : float
         The error, and what no grouping under these settings can beat; 0 if nothing is proven.
-    proven_optimal_ : bool
+    proven_optimal_, timed_out_ : bool
+        Whether the bound reaches the error, and whether a limit stopped the solver on its way there.
     method_ : str
     errors_ : DataFrame
         For each attribute: ``absolute`` (its unit times hours) and, as shares, ``relative_mean``, ``relative_std``,
@@ -123,7 +123,7 @@ class TimeAggregator(DayReducer):
         representative: str = "auto",
         peak_days: bool | list[Any] = False,
         max_clusters: int = 20,
-        n_init: int = 400,
+        n_init: int = 300,
         period_h: float = 24,
         step_h: float | None = None,
         solver: SolverOptions | None = None,
@@ -151,7 +151,7 @@ class TimeAggregator(DayReducer):
         grouper = self._grouper(self._stated_weights())
         self.scores_ = self.pareto_ = None
         if self.n_clusters == "auto":
-            self.scores_ = grouper.score(range(1, self.max_clusters + 1), min(self.n_init, _TRIAL_STARTS))
+            self.scores_ = self._score(range(1, self.max_clusters + 1), grouper.weights)
             self.n_clusters_ = choose_count(self.scores_)
         elif self.sequence and int(self.n_clusters) <= len(days):
             self.n_clusters_ = int(self.n_clusters)
@@ -163,8 +163,9 @@ class TimeAggregator(DayReducer):
             best = grouper.group(self.n_clusters_, self.n_init)
 
         self.labels_, self.counts_, self.cluster_centers_ = best.labels, np.bincount(best.labels), best.curves
-        self.error_, self.lower_bound_, self.errors_, self.method_ = best.error, best.bound, best.errors, best.method
-        self.proven_optimal_ = bool(best.error - best.bound <= _PROOF_TOLERANCE * best.error)
+        self.error_, self.lower_bound_, self.errors_ = best.error, best.bound, best.errors
+        self.method_, self.timed_out_ = grouper.method, best.timed_out
+        self.proven_optimal_ = bool(best.error - best.bound <= PROOF_TOLERANCE * best.error)
         self.weights_ = dict(zip(days.names, grouper.weights.tolist(), strict=True))
         self._step_weights = grouper.step_weights
         ordinary = len(self.counts_) - len(self.peak_days_)
@@ -185,10 +186,14 @@ class TimeAggregator(DayReducer):
             Numbers that the days cannot fill are left out.
         """
         check_is_fitted(self)
-        return self._grouper(np.array(list(self.weights_.values()))).score(counts, min(self.n_init, _TRIAL_STARTS))
+        return self._score(counts, np.array(list(self.weights_.values())))
+
+    def _score(self, counts: Iterable[int], weights: np.ndarray) -> pd.DataFrame:
+        trial = Grouper(self, weights, "auto" if self.sequence else "alternating", self._fit_seed)
+        return trial.score(counts, min(self.n_init, _TRIAL_STARTS))
 
     def _grouper(self, weights: np.ndarray) -> Grouper:
-        return Grouper(self, self.days_, weights, self.peak_days_.tolist(), self._fit_seed)
+        return Grouper(self, weights, self.method, self._fit_seed)
 
     def _stated_weights(self) -> np.ndarray:
         count, stated = len(self.days_.names), self.weights

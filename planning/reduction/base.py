@@ -45,20 +45,27 @@ class DayReducer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         Returns
         -------
         DataFrame or ndarray of shape (n_rows, n_attributes)
-            One row for each row of ``X``; an array only if ``X`` is one.
+            One row for each row of ``X``; a DataFrame unless ``X`` is an array.
         """
         check_is_fitted(self)
         fitted = self.days_
-        frame = self._frame(X.to_frame() if isinstance(X, Days) else X, reset=False)
-        touched, clock = lay_out(frame, fitted.period_h, fitted.step_h)
+        frame = X.to_frame() if isinstance(X, Days) else X
+        checked = self._frame(frame, reset=False)
+        if isinstance(X, Days):
+            touched, slots = X, np.arange(len(frame))
+        else:
+            touched, clock = lay_out(checked, fitted.period_h, fitted.step_h)
+            slots = clock.slots
+        if (touched.step_h, touched.period_h) != (fitted.step_h, fitted.period_h):
+            raise InputError(
+                f"These days of {touched.period_h:g} h have steps of {touched.step_h:g} h, but the fitted ones had "
+                f"{fitted.period_h:g} h and {fitted.step_h:g} h. Fit again with the same period_h and step_h."
+            )
         labels = self._nearest(touched.values)
         same_date = fitted.starts.get_indexer(touched.starts)
         known = (same_date >= 0) & (fitted.values[same_date] == touched.values).all(axis=(1, 2))
         labels[known] = self.labels_[same_date[known]]
-        rows = self._curves()[labels].reshape(-1, self.n_features_in_)[clock.slots]
-        if isinstance(X, Days | pd.DataFrame | pd.Series):
-            return pd.DataFrame(rows, index=frame.index, columns=frame.columns)
-        return rows
+        return like_input(self._curves()[labels].reshape(-1, self.n_features_in_)[slots], frame, self)
 
     def _cut(self, X: Any) -> Days:
         self._validate_params()
@@ -86,6 +93,16 @@ class DayReducer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def like_input(rows: np.ndarray, X: Any, estimator: BaseEstimator) -> Any:
+    """Return ``rows`` with the index and columns of ``X``, if it has them and they are those of the fit."""
+    if not isinstance(X, pd.DataFrame | pd.Series):
+        return rows
+    columns = pd.DataFrame(X).columns
+    if columns.inferred_type == "string" and not hasattr(estimator, "feature_names_in_"):
+        return rows
+    return pd.DataFrame(rows, index=X.index, columns=columns)
 
 
 def possible_count(count: int, values: np.ndarray, subject: str) -> int:

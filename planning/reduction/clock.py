@@ -11,6 +11,8 @@ import pandas as pd
 from surrogate.errors import InputError
 
 _DAY_S = 86_400
+# A stamp this share of a step early still belongs to that step.
+_EARLIEST = 0.2
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,8 @@ def read_clock(index: pd.Index, period_h: float, step_h: float | None) -> Clock:
     midnight = stamps.min().normalize()
     seconds = ((stamps - midnight) / pd.Timedelta(seconds=1)).to_numpy()
     own_step_s = _usual_step_s(seconds, period_s)
-    step_s = round(step_h * 3600) if step_h else own_step_s
+    step_s = max(round((step_h or 0) * 3600), own_step_s)
     steps = _steps_in(period_s, step_s)
-    if step_s < own_step_s:
-        raise InputError(f"The stamps are {own_step_s / 3600:g} h apart, more than step_h={step_h:g}. Leave it out.")
     seconds = _snap(seconds, own_step_s)
     # Periods count from the first midnight in the data; what comes before it belongs to earlier ones.
     first_midnight_s = -(-seconds.min() // _DAY_S) * _DAY_S
@@ -115,7 +115,7 @@ def _snap(seconds: np.ndarray, step_s: int) -> np.ndarray:
     """Move each stamp to the start of its step, and a series of whole days that begins near midnight onto it."""
     phase = np.angle(np.exp(2j * np.pi * seconds / step_s).sum()) / (2 * np.pi)
     phase += phase < -0.1
-    snapped = np.floor(seconds / step_s - phase + 0.5 + 1e-6).astype(np.int64) * step_s
+    snapped = np.floor(seconds / step_s - phase + _EARLIEST).astype(np.int64) * step_s
     first = snapped.min()
     nearest_midnight = round(seconds.min() / _DAY_S) * _DAY_S
     whole_days = (snapped.max() + step_s - first) % _DAY_S == 0

@@ -74,6 +74,16 @@ class Days:
         """Return the days at these positions."""
         return replace(self, values=self.values[days], starts=self.starts[days])
 
+    def recut(self, period_h: float) -> Days:
+        """Return the same steps in periods of another length, less those that lack a day."""
+        if period_h == self.period_h:
+            return self
+        frame = self.to_frame()
+        periods = cut_days(
+            frame if self.dated else frame.reindex(range(frame.index[-1] + 1)), period_h=period_h, step_h=self.step_h
+        )
+        return replace(periods, warnings=(*self.warnings, *periods.warnings))
+
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each step, indexed by its time or, without dates, by its number from 0."""
         steps = self.values.shape[1]
@@ -98,7 +108,8 @@ def cut_days(series: pd.DataFrame | pd.Series, *, period_h: float = 24, step_h: 
     period_h : float, default=24
         The length of a "day": 168 gives weeks.
     step_h : float, optional
-        By default the stamps' usual interval, or an hour if there are none. A longer step averages stamped rows.
+        The step of rows without dates, by default an hour. Stamped rows keep their own, unless this is longer: then
+        they are averaged.
 
     Examples
     --------

@@ -12,7 +12,6 @@ from sklearn.metrics import davies_bouldin_score
 
 from planning.reduction.accuracy import measure, trapezoid_h
 from planning.reduction.base import count_distinct, spread
-from planning.reduction.days import Days
 from planning.reduction.partition.losses import LOSSES, MedoidLoss
 from planning.reduction.partition.search import Search
 from surrogate.progress import task
@@ -32,31 +31,33 @@ class Grouping:
     curves: np.ndarray
     error: float
     bound: float
-    method: str
+    timed_out: bool
     errors: pd.DataFrame
 
 
 class Grouper:
     """Turns days into points whose plain distances are the weighted error, and groups them as ``settings`` asks."""
 
-    def __init__(self, settings: TimeAggregator, days: Days, weights: np.ndarray, peaks: list[int], seed: int) -> None:
-        self.days, self.weights, self.peaks = days, weights, peaks
+    def __init__(self, settings: TimeAggregator, weights: np.ndarray, method: str, seed: int) -> None:
+        days, peaks = settings.days_, settings.peak_days_.tolist()
+        self.days, self.weights = days, weights
         self._loss, self._representative = LOSSES[settings.distance], settings.representative
         power = self._loss.power
         scale = spread(days.values) if settings.normalize else 1.0
         self.step_weights = trapezoid_h(days)[:, None] * weights / scale**power
-        self.weighted = days.values * self.step_weights ** (1 / power)
-        self._points = points = self.weighted.reshape(len(days), -1)
+        weighted = days.values * self.step_weights ** (1 / power)
+        self._points = points = weighted.reshape(len(days), -1)
         loss = self._loss
         if self._representative == "medoid":
             points, loss = np.arange(len(days))[:, None], MedoidLoss(loss.distances(points, points))
-        self._search = Search(points, loss, settings.sequence, peaks, settings.method, seed, settings.solver)
-        others = np.delete(self.weighted, peaks, axis=0)
+        self._search = Search(points, loss, settings.sequence, peaks, method, seed, settings.solver)
+        self.method = self._search.method
+        others = np.delete(weighted, peaks, axis=0)
         self.most_clusters = max(len(others) if settings.sequence else count_distinct(others), 1)
 
     def group(self, count: int, starts: int) -> Grouping:
         """Return the typical days for ``count`` clusters, or for as many as the days that are not peaks can fill."""
-        labels, bound, method = self._search.split(min(count, self.most_clusters), starts)
+        labels, bound, timed_out = self._search.split(min(count, self.most_clusters), starts)
         values = self.days.values
         if self._representative == "medoid":
             curves = values[self._search.loss.centres(self._search.points, labels)[:, 0]]
@@ -64,7 +65,7 @@ class Grouper:
             centred = {"median": LOSSES["absolute"], "mean": LOSSES["squared"]}.get(self._representative, self._loss)
             curves = centred.centres(values, labels)
         error = float((self.step_weights * np.abs(values - curves[labels]) ** self._loss.power).sum())
-        return Grouping(labels, curves, error, min(bound, error), method, measure(self.days, curves[labels]))
+        return Grouping(labels, curves, error, min(bound, error), timed_out, measure(self.days, curves[labels]))
 
     def score(self, counts: Iterable[int], starts: int) -> pd.DataFrame:
         """Return the error, the worst attribute's duration-curve error and the Davies-Bouldin index of each count."""

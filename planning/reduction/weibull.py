@@ -14,6 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from planning.reduction.base import like_input
 from surrogate.errors import InputError, suggest
 
 _LAST_QUANTILE = 0.99
@@ -102,9 +103,7 @@ class WeibullScenarios(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rows[:, self._position] = np.where(
             np.isnan(speeds), np.nan, self.speeds_[self.edges_[1:-1].searchsorted(speeds)]
         )
-        if isinstance(X, pd.DataFrame | pd.Series):
-            return pd.DataFrame(rows, index=X.index, columns=pd.DataFrame(X).columns)
-        return rows
+        return like_input(rows, X, self)
 
     def _rows(self, X: Any, reset: bool) -> np.ndarray:
         X = X.to_frame() if isinstance(X, pd.Series) else X

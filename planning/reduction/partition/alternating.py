@@ -32,7 +32,7 @@ def alternate(points: np.ndarray, count: int, loss: Loss, starts: int, random: n
     if count == 1:
         return np.zeros(len(points), dtype=int)
     population: list[_LocalOptimum] = []
-    with task(f"Forming {count} clusters", starts) as advance:
+    with task("Clustering", starts) as advance:
         for start in range(starts):
             if start < max(_POPULATION, _FRESH_SHARE * starts):
                 centres = points[[random.integers(len(points))]]

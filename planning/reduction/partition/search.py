@@ -24,14 +24,16 @@ _MOST_FOR_SUBSETS_UNASKED = 22
 _SUBSET_WORK = 2e10
 _RUN_WORK = 1e9
 _STARTS_BEFORE_A_PROOF = 30
+# A solver's bound is exact only to its tolerances.
+PROOF_TOLERANCE = 1e-6
 
 
 class Partition(NamedTuple):
-    """Labels numbered by first appearance, a lower bound on the cost of any, and the method that found them."""
+    """Labels numbered by first appearance, a lower bound on the cost of any, and whether a limit cut a proof short."""
 
     labels: np.ndarray
     bound: float
-    method: str
+    timed_out: bool
 
 
 @dataclass
@@ -65,12 +67,15 @@ class Search:
         if self.sequence and self.method == "exact":
             stretches = np.count_nonzero(np.diff(self._free, prepend=-2) > 1)
             labels = best_runs(self._run_costs, max(count, int(stretches)) + len(self.alone))
-            return Partition(labels, self.loss.cost(self.points, labels), self.method)
+            return Partition(labels, self.loss.cost(self.points, labels), False)
         labels, bound = np.full(len(self.points), -1), 0.0
         if len(self._free):
             labels[self._free], bound = self._split_free(count, starts)
         labels[list(self.alone)] = count + np.arange(len(self.alone))
-        return Partition(pd.factorize(labels)[0], bound, self.method)
+        labels = pd.factorize(labels)[0]
+        allowed_gap = PROOF_TOLERANCE + (self.options.gap if self.options and self.method == "milp" else 0)
+        timed_out = self.method != "alternating" and bound < (1 - allowed_gap) * self.loss.cost(self.points, labels)
+        return Partition(labels, bound, timed_out)
 
     def _split_free(self, count: int, starts: int) -> tuple[np.ndarray, float]:
         points, loss = self.points[self._free], self.loss

@@ -1,0 +1,167 @@
+"""What the report of a ``typical_days`` case says."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipelines.kinds.typical_days import charts
+from pipelines.report import Block, Chart, Row, Section, format_number, with_unit
+from planning import TimeAggregator
+from planning.reduction.days import count_of
+
+_PEAK_MISS = 0.1
+_TOTAL_MISS = 0.05
+_MOST_NAMED = 2
+
+
+@dataclass(frozen=True)
+class Report:
+    """The words, tables and charts for fitted typical days, with ``scores`` from ``score_counts``."""
+
+    model: TimeAggregator
+    units: Mapping[str, str]
+    scores: pd.DataFrame
+
+    @property
+    def _noun(self) -> str:
+        return {24.0: "day", 168.0: "week"}.get(self.model.days_.period_h, "period")
+
+    @property
+    def _labels(self) -> list[str]:
+        return [with_unit(name, unit) for name, unit in self.units.items()]
+
+    def headline(self) -> str:
+        """Return the answer in a sentence."""
+        model = self.model
+        count, peaks = len(model.counts_), len(model.peak_days_)
+        subject = count_of(count, f"typical {self._noun}") + (f", {peaks} of them for peaks," if peaks else "")
+        proof = ", proven the least possible" if model.proven_optimal_ else ""
+        misses = _listed(model.errors_["relative_mean"].nlargest(_MOST_NAMED))
+        return (
+            f"{subject} stand{'s' * (count == 1)} for {count_of(len(model.days_), self._noun)} with an error of "
+            f"{format_number(model.error_)}{proof}. The average hour misses {misses}."
+        )
+
+    def answer(self) -> pd.DataFrame:
+        """Return a row for each typical day."""
+        model, days = self.model, self.model.days_
+        spans = pd.Series(days.starts if days.dated else days.starts + 1).groupby(model.labels_)
+        columns = {
+            f"{self._noun.capitalize()}s": model.counts_,
+            "Share (%)": (100 * model.counts_ / len(days)).round(1),
+            "First": spans.min(),
+            "Last": spans.max(),
+        }
+        if len(model.peak_days_):
+            columns["Peak"] = spans.size().index.isin(model.labels_[model.peak_days_])
+        means = pd.DataFrame(model.cluster_centers_.mean(axis=1), columns=[f"Mean {name}" for name in self._labels])
+        return pd.concat([pd.DataFrame(columns), means], axis="columns").rename_axis(f"Typical {self._noun}")
+
+    def cautions(self) -> list[str]:
+        """Return what would mislead someone who plans on these days."""
+        peak, total = self.model.errors_["peak"], self.model.errors_["total"]
+        cautions = []
+        if len(low := peak[peak < -_PEAK_MISS]):
+            cautions.append(
+                f"The typical {self._noun}s fall short of the peak of {_listed(low)}. "
+                "To size equipment on them, set `peak_days: true`."
+            )
+        if len(off := total[total.abs() > _TOTAL_MISS]):
+            cautions.append(
+                f"The typical {self._noun}s miss the total of {_listed(off)}. `representative: mean` keeps every total."
+            )
+        return cautions
+
+    def sections(self) -> list[Section]:
+        """Return the rest of the report."""
+        model, noun = self.model, self._noun
+        members = [
+            Chart(label, charts.members(model, attribute, label, noun)) for attribute, label in enumerate(self._labels)
+        ]
+        drawn = f"Each typical {noun} is drawn over the real {noun}s that it stands for, in grey"
+        sampled = (
+            f" ({charts.MOST_MEMBERS} at most, evenly spread)." if model.counts_.max() > charts.MOST_MEMBERS else "."
+        )
+        calendar = Chart("Calendar", charts.calendar(model, noun), f"The typical {noun} that stands for each real one.")
+        return [
+            Section("How well they fit", [self._proof(), self._errors(), self._meaning(), *self._duration_curves()]),
+            Section(f"The typical {noun}s", [drawn + sampled, *members, calendar]),
+            Section("Other choices", self._choices()),
+            Section(
+                "Using them elsewhere",
+                [
+                    f"curves.csv holds the typical {noun}s, weights.csv how often each occurs, and assignment.csv "
+                    f"which one each real {noun} has. A weight multiplies costs and energy, never durations."
+                ],
+            ),
+        ]
+
+    def _proof(self) -> str:
+        model = self.model
+        scale = "in its mean absolute deviations" if model.normalize else "in its own unit"
+        error = f"The error adds up each series' {model.distance} miss, {scale}, times hours and its weight."
+        if model.proven_optimal_:
+            return f"{error} No other grouping under these settings has a lower one."
+        if model.lower_bound_ > 0 or model.timed_out_:
+            stopped = "The solver reached its limit. " if model.timed_out_ else ""
+            return f"{error} {stopped}No grouping can go below {format_number(model.lower_bound_)}."
+        return f"{error} This is the best grouping found from {model.n_init:,} starts; it is not proven optimal."
+
+    def _errors(self) -> pd.DataFrame:
+        errors = self.model.errors_
+        shares = {
+            "relative_mean": "Relative error, mean (%)",
+            "relative_std": "Its deviation (%)",
+            "duration_curve": "Duration curve (%)",
+            "peak": "Peak (%)",
+            "total": "Total (%)",
+        }
+        table = (100 * errors[list(shares)]).round(1).rename(columns=shares)
+        table.insert(0, "Absolute error (unit × h)", errors["absolute"])
+        table.insert(0, "Weight", list(self.model.weights_.values()))
+        return table.set_axis(pd.Index(self._labels, name="Series"))
+
+    def _meaning(self) -> str:
+        return (
+            f"A negative peak or total means that the typical {self._noun}s are too low. For the relative error, a "
+            "value under a tenth of its series' mean counts as that tenth. A duration curve shows how long each level "
+            "is exceeded."
+        )
+
+    def _duration_curves(self) -> list[Block]:
+        curves = [
+            Chart(f"Duration curve of {name}", charts.duration_curve(self.model, attribute, label, self._noun))
+            for attribute, (name, label) in enumerate(zip(self.units, self._labels, strict=True))
+        ]
+        return _in_pairs(curves)
+
+    def _choices(self) -> list[Block]:
+        model = self.model
+        caption = "From a shorter search for each number."
+        if model.scores_ is not None:
+            caption += (
+                " The chosen one has the best separated clusters (Davies-Bouldin index) among those that keep every "
+                "duration curve within 10 %, or else comes nearest to that."
+            )
+        choices = [Chart("Error against the number of clusters", charts.error_by_count(model, self.scores), caption)]
+        if model.pareto_ is not None:
+            first = next(iter(self.units))
+            caption = (
+                f"Each point is labelled with the weight of {first}. The chosen one is nearest to the best of each."
+            )
+            choices += [
+                Chart(f"Pareto front: {first} against {name}", charts.pareto_front(model, other), caption)
+                for other, name in list(enumerate(self.units))[1:]
+            ]
+        return _in_pairs(choices)
+
+
+def _listed(misses: pd.Series) -> str:
+    return " and ".join(f"{name} by {100 * abs(miss):.1f} %" for name, miss in misses.items())
+
+
+def _in_pairs(drawn: list[Chart]) -> list[Block]:
+    return [Row(drawn[first : first + 2]) for first in range(0, len(drawn), 2)]

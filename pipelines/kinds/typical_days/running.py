@@ -1,0 +1,100 @@
+"""From a ``typical_days`` case to its outcome."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pipelines.cases.days import read_days
+from pipelines.kinds.typical_days.report import Report
+from pipelines.kinds.typical_days.schema import TypicalDaysCase
+from pipelines.reading.tags import find_tag
+from pipelines.results import Outcome
+from planning import TimeAggregator
+from surrogate.errors import InputError
+
+_COUNTS_COMPARED = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20)
+
+
+def run(case: TypicalDaysCase) -> Outcome:
+    """Find the case's typical days."""
+    read = read_days(case.series, step_h=case.step_h)
+    days = read.days.recut(case.period_h)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        model = _aggregator(case).fit(days)
+    scores = model.scores_
+    if scores is None:
+        scores = model.score_counts(sorted({*_COUNTS_COMPARED, model.n_clusters_}))
+    report = Report(model, read.units, scores)
+    return Outcome(
+        status="time_limit" if model.timed_out_ else "ok",
+        headline=report.headline(),
+        answer=report.answer(),
+        cautions=report.cautions(),
+        warnings=[*days.warnings, *(str(one.message) for one in caught if one.category is UserWarning)],
+        result={
+            "error": model.error_,
+            "labels": model.labels_,
+            "counts": model.counts_,
+            "proven_optimal": model.proven_optimal_,
+            "lower_bound": model.lower_bound_,
+            "method": model.method_,
+            "clusters": model.n_clusters_,
+            "peak_days": model.peak_days_,
+            "weights": model.weights_,
+            "errors": model.errors_.to_dict("index"),
+            "step_h": days.step_h,
+            "period_h": days.period_h,
+        },
+        tables=_tables(model) | {"error_by_clusters": scores},
+        sections=report.sections(),
+        inputs=read.files,
+    )
+
+
+def _aggregator(case: TypicalDaysCase) -> TimeAggregator:
+    def series(name: str, key: str) -> str:
+        try:
+            return find_tag(name, list(case.series))
+        except InputError as error:
+            raise InputError(f"`{key}` must name the case's `series`. {error}") from None
+
+    weights, peak_days = case.weights, case.peak_days
+    if isinstance(weights, dict):
+        weights = {series(name, "weights"): weight for name, weight in weights.items()}
+    if isinstance(peak_days, list):
+        peak_days = [series(name, "peak_days") for name in peak_days]
+    return TimeAggregator(
+        case.clusters,
+        weights=weights,
+        peak_days=peak_days,
+        n_init=case.starts,
+        solver=case.solver.to_options(),
+        random_state=case.seed,
+        **case.model_dump(include={"sequence", "normalize", "method", "distance", "representative", "max_clusters"}),
+    )
+
+
+def _tables(model: TimeAggregator) -> dict[str, pd.DataFrame]:
+    days = model.days_
+    clusters = pd.RangeIndex(len(model.counts_), name="cluster")
+    steps = pd.MultiIndex.from_product(
+        [clusters, np.arange(days.values.shape[1]) * days.step_h], names=["cluster", "hour"]
+    )
+    share = model.counts_ / len(days)
+    weights = {
+        "count": model.counts_,
+        "share": share,
+        "count_per_year": share * 8760 / days.period_h,
+        "peak": clusters.isin(model.labels_[model.peak_days_]).astype(int),
+    }
+    tables = {
+        "curves": pd.DataFrame(model.cluster_centers_.reshape(len(steps), -1), steps, list(days.names)),
+        "weights": pd.DataFrame(weights, clusters),
+        "assignment": pd.DataFrame({"cluster": model.labels_}, days.starts),
+        "errors": model.errors_,
+    }
+    return tables if model.pareto_ is None else tables | {"pareto": model.pareto_}
