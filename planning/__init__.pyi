@@ -1,3 +1,4 @@
+from .economics import Finance as Finance
 from .reduction.aggregator import TimeAggregator as TimeAggregator
 from .reduction.days import Days as Days
 from .reduction.days import cut_days as cut_days

@@ -1,0 +1,49 @@
+"""The value of money over time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from surrogate.errors import InputError
+
+DAYS_A_YEAR = 365
+"""Yearly figures are this many times the mean day's, whatever the data's length."""
+
+
+@dataclass(frozen=True)
+class Finance:
+    """A discount rate and a lifetime.
+
+    Parameters
+    ----------
+    rate : float
+        A share a year: 0.08 is 8 %.
+    years : int
+        Each year's cost is paid at its end.
+
+    Examples
+    --------
+    >>> finance = Finance(rate=0.25, years=2)
+    >>> round(finance.present_value_factor, 4), round(finance.capital_recovery_factor, 4)
+    (1.44, 0.6944)
+    """
+
+    rate: float
+    years: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.rate < 1:
+            raise InputError(f"The discount rate must be a share from 0 to below 1 (0.08 is 8 %), not {self.rate!r}.")
+        if not 1 <= self.years < math.inf or self.years % 1:
+            raise InputError(f"The lifetime must be a whole number of years from 1, not {self.years!r}.")
+
+    @property
+    def present_value_factor(self) -> float:
+        """What paying 1 in each of the years is worth today."""
+        return -math.expm1(-self.years * math.log1p(self.rate)) / self.rate if self.rate else float(self.years)
+
+    @property
+    def capital_recovery_factor(self) -> float:
+        """The annuity: the yearly payment that repays 1 spent today."""
+        return 1 / self.present_value_factor
