@@ -13,6 +13,7 @@ from rich.text import Text
 
 from pipelines.cases.sources import Source
 from pipelines.reading import Table
+from surrogate.preparation import screen_cells, tag_warnings
 
 GAP_STEPS = 1.5
 """An interval is a gap when it is this many usual steps long."""
@@ -20,16 +21,25 @@ GAP_STEPS = 1.5
 GAPS_LISTED = 20
 CAUSES_SHOWN = 4
 
+_FAULTS = {
+    "sentinel": "codes for a missing value",
+    "absurd": "readings of absurd magnitude",
+    "frozen": "frozen readings",
+}
+
 
 def inspect_file(source: Source) -> dict[str, Any]:
     """Read a table and return what there is to say about it, ready for JSON.
+
+    A tag's statistics are of every number read. ``rejected`` counts its other cells by cause, and ``suspect`` the
+    numbers that a run on plant data would set aside, by reason.
 
     Examples
     --------
     >>> from pathlib import Path
     >>> _ = Path("feed.csv").write_text("time,Feed (t/h)\\n2024-03-01,10\\n2024-03-02,Bad Input\\n2024-03-03,14\\n")
     >>> inspect_file(Source(file="feed.csv"))["columns"]["Feed"]
-    {'unit': 't/h', 'count': 2, 'mean': 12.0, 'min': 10.0, 'max': 14.0, 'rejected': {'Bad Input': 1}}
+    {'unit': 't/h', 'count': 2, 'mean': 12.0, 'min': 10.0, 'max': 14.0, 'rejected': {'Bad Input': 1}, 'suspect': {}}
     """
     table = source.read()
     frame = table.frame
@@ -37,18 +47,38 @@ def inspect_file(source: Source) -> dict[str, Any]:
     causes: dict[str, dict[str, int]] = {tag: {} for tag in numeric}
     for (tag, cause), count in table.rejected.value_counts(["tag", "cause"]).items():
         causes[tag][cause] = int(count)
+    reasons = screen_cells(numeric)
+    suspect = {tag: _count_reasons(reasons[tag]) for tag in numeric}
     return {
         "files": [str(path) for path in table.files],
         "read_as": list(table.description),
         "rows": len(frame),
         **_timing(frame.index),
-        "columns": {tag: _statistics(table, tag) | {"rejected": causes[tag]} for tag in numeric},
+        "columns": {
+            tag: _statistics(table, tag) | {"rejected": causes[tag], "suspect": suspect[tag]} for tag in numeric
+        },
         "text_columns": {
             tag: {"count": int(frame[tag].count()), "distinct": frame[tag].nunique()}
             for tag in frame.columns.difference(numeric.columns, sort=False)
         },
-        "warnings": list(table.warnings),
+        "warnings": [*table.warnings, *tag_warnings(numeric), *_fault_warnings(numeric, reasons, suspect)],
     }
+
+
+def _count_reasons(reasons: pd.Series) -> dict[str, int]:
+    counts = reasons.value_counts().drop(["", "missing"], errors="ignore")
+    return {str(reason): int(count) for reason, count in counts.items() if count}
+
+
+def _fault_warnings(numeric: pd.DataFrame, reasons: pd.DataFrame, suspect: dict[str, dict[str, int]]) -> list[str]:
+    warnings = []
+    for tag, counts in suspect.items():
+        for reason in filter(counts.__contains__, _FAULTS):
+            first = int((reasons[tag] == reason).argmax())
+            place = numeric.index[first] if isinstance(numeric.index, pd.DatetimeIndex) else f"data row {first + 1}"
+            example = f"{numeric[tag].iloc[first]:g} at {place}"
+            warnings.append(f"{tag!r} has {_FAULTS[reason]}: {counts[reason]:,} in all, the first {example}.")
+    return warnings
 
 
 def _statistics(table: Table, tag: str) -> dict[str, Any]:
@@ -89,12 +119,18 @@ def show_inspection(inspection: dict[str, Any], console: Console) -> None:
     for line in [*inspection["read_as"], *_extent(inspection)]:
         console.print(_plain(f"  {line}"))
     listing = Listing(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for heading in ("Tag", "Unit", "Count", "Mean", "Min", "Max", "Rejected"):
-        is_text = heading in {"Tag", "Unit", "Rejected"}
+    for heading in ("Tag", "Unit", "Count", "Mean", "Min", "Max", "Rejected or suspect"):
+        is_text = heading not in {"Count", "Mean", "Min", "Max"}
         listing.add_column(heading, justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text)
     for tag, column in inspection["columns"].items():
         figures = ["" if column[key] is None else f"{column[key]:.5g}" for key in ("mean", "min", "max")]
-        cells = [tag, column["unit"] or "", f"{column['count']:,}", *figures, _causes(column["rejected"])]
+        cells = [
+            tag,
+            column["unit"] or "",
+            f"{column['count']:,}",
+            *figures,
+            _causes(column["rejected"] | column["suspect"]),
+        ]
         listing.add_row(*map(_plain, cells))
     console.print(listing)
     if inspection["text_columns"]:

@@ -5,20 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pipelines.reading import words
-from pipelines.reading.cells import is_state, is_value
+from pipelines.reading.asides import comment_rows, footer_rows, repeated_header
 from pipelines.reading.dates import is_clock, is_stamp
-from pipelines.reading.grid import Grid, Mask, as_mask, as_text, is_blank, sample
+from pipelines.reading.grid import Grid, Mask, as_text, is_blank, sample
 from pipelines.reading.header import Heading, heading_of, read_header
 from pipelines.reading.options import Notes, Options, name_rows
-from pipelines.reading.preamble import Row, Shape, first_data_row
+from pipelines.reading.preamble import Shape, first_data_row
 from surrogate.errors import InputError
 
 HEAD_ROWS = 300
-FOOT_ROWS = 20
 MOST_MISALIGNED = 0.1
 """Past this share of rows with too many cells, it is the separator that is wrong and not the rows."""
 
@@ -71,13 +68,14 @@ def _split_off_header(grid: Grid, options: Options, notes: Notes) -> tuple[Grid,
     wanted = _without_blanks(grid, blank, start, single, options, notes)
     if count:
         headings = read_header(rows[:count], grid.row_numbers[head[:count]].tolist(), shape, notes)
-        wanted &= ~_repeated_header(grid, wanted, rows[:count], shape, notes)
+        wanted &= ~repeated_header(grid, wanted, rows[:count], shape, notes)
     else:
         headings = [Heading("")] * len(grid.columns)
         notes.describe("Header: none")
         if options.names is None and options.header_rows is None:
             notes.warn("There is no header. Name the columns with `names`, or set `header_rows` if there is one.")
-    wanted &= ~_footer(grid, wanted, shape, notes)
+    wanted &= ~comment_rows(grid, wanted, notes)
+    wanted &= ~footer_rows(grid, wanted, shape, notes)
     body = grid.keep(wanted)
     header_counts = [grid.cell_counts[at] for at, row in zip(head[:count], rows, strict=False) if shape.is_wide(row)]
     usual = (
@@ -111,51 +109,6 @@ def _has_row_names(body: Grid, headings: list[Heading], shape: Shape) -> bool:
     counts_rows = len(first) > 2 and first == [str(count + 1) for count in range(len(first))]
     unnamed_stamps = 0 in shape.stamps and not set(words.split_words(headings[0].name)) & words.TIME
     return (counts_rows or unnamed_stamps) and bool(sample(body.columns[-1]))
-
-
-def _repeated_header(grid: Grid, wanted: Mask, header: list[Row], shape: Shape, notes: Notes) -> Mask:
-    """Find the header where files were pasted one below the other, and refuse one that differs."""
-    repeated = np.zeros(len(grid), dtype=bool)
-    telling = (shape.numbers or shape.stamps or shape.used)[0]
-    labels = pa.array({cell for row in header for cell in row if cell and not is_value(cell) and not is_state(cell)})
-    if not len(labels):
-        return repeated
-    for column in {telling, shape.used[0]}:
-        repeated |= wanted & as_mask(pc.is_in(as_text(grid.columns[column]), labels))
-    suspects = grid.keep(repeated)
-    for at, row in zip(np.flatnonzero(repeated), suspects.rows(0, len(suspects)), strict=True):
-        if row not in header:
-            repeated[at] = False
-            if shape.is_names(row) and not any(map(is_value, row)) and sum(map(bool, row)) > 1:
-                raise InputError(
-                    f"Row {grid.row_numbers[at]} starts a second table, with other columns. "
-                    "Save each table as a file of its own; a list of files is stacked by name."
-                )
-    if repeated.any():
-        notes.describe(f"The header again, skipped: {name_rows(grid.row_numbers[repeated])}")
-    return repeated
-
-
-def _footer(grid: Grid, wanted: Mask, shape: Shape, notes: Notes) -> Mask:
-    """Find the totals and remarks below the data."""
-    footer, sure = np.zeros(len(grid), dtype=bool), False
-    for at in np.flatnonzero(wanted)[:0:-1][:FOOT_ROWS]:
-        row = grid.rows(at, at + 1)[0]
-        cells = [cell for cell in row if cell]
-        if not cells or shape.is_stamped(row):
-            break
-        is_remark = len(cells) == 1 < len(shape.used) and row[0] and not is_value(row[0]) and not is_state(row[0])
-        label = next((cell for cell in cells if not is_value(cell)), "")
-        is_summary = words.key(label) in words.SUMMARY and label in {cells[0], cells[-1]}
-        if not (is_remark or (is_summary and len(cells) > 1) or cells == ["```"]):
-            break
-        footer[at] = True
-        # Among names, "min" and "max" may be names too.
-        sure = sure or words.key(label) not in words.EXTREMES or row.index(label) in shape.stamps + shape.numbers
-    footer &= sure
-    if footer.any():
-        notes.warn(f"Totals or remarks below the data were left out: {name_rows(grid.row_numbers[footer])}.")
-    return footer
 
 
 def _misaligned(grid: Grid, width: int, notes: Notes) -> Mask:

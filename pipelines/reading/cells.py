@@ -12,7 +12,7 @@ from pipelines.reading.units import is_unit
 _FIGURES = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?(?P<money>[$€£¥])? ?"
     r"(?P<digits>(?:\d{1,3}(?:[ '’]\d{3})+(?!\d)|\d|(?=[.,]\d))[\d.,]*)(?P<exponent>[eEdD][-+]?\d{1,3})?"
-    r"(?P<minus>-)?(?(open)\))(?P<unit> ?[^\d\s.,:/_+-].{0,15})?",
+    r"(?P<minus>-)?(?(open)\))(?P<unit> ?[^\d\s.,:/_(\[+-].{0,15})?",
     re.ASCII,
 )
 _GROUPED = r"(?:[1-9]\d{{0,2}}(?:{0}\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}|\d*)(?:{1}\d*)?"

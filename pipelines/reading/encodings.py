@@ -39,8 +39,13 @@ def to_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
         data, encoding = _guess(data, notes)
     notes.describe(f"Encoding: {encoding or 'utf-8'}")
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").removesuffix(b"\x1a")
+        data = data.replace(b"\r\n", b"\n")
+    if b"\r" in data:
+        # Old Macintosh line ends, or Windows ones that were converted twice.
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if codecs.BOM_UTF8[:1] in data:
+        data = data.replace(codecs.BOM_UTF8, b"")
+    return data.replace(b"\0", b"").removesuffix(b"\x1a")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 from pipelines.reading import words
 from pipelines.reading.options import Notes, name_rows
@@ -42,6 +41,8 @@ def read_header(rows: list[Row], numbers: list[int], shape: Shape, notes: Notes)
     labels[0][0] = re.sub(r"^#+ ?(?=\w)", "", labels[0][0])
     unit_row = next((row for row in reversed(labels) if len(labels) > 1 and _is_units(row, labels, shape)), None)
     labels = [row for row in labels if row is not unit_row]
+    if shape.stamps:
+        labels = [row for row in labels if words.key(row[shape.stamps[0]]) not in words.ATTRIBUTE] or labels
     groups = rows[first - 1] if first and numbers[first - 1] + 1 == numbers[first] else None
     if groups and _tells_apart(groups, labels, shape):
         labels, first, groups = [groups, *labels], first - 1, None
@@ -53,12 +54,12 @@ def read_header(rows: list[Row], numbers: list[int], shape: Shape, notes: Notes)
     if first:
         notes.describe(f"Titles, skipped: {name_rows(numbers[:first])}")
     notes.describe(f"Header: {name_rows(numbers[first:])}{', with a row of units' if unit_row else ''}")
-    headings = []
+    headings, groups = [], groups and _spread(groups)
     for at, column in enumerate(zip(*labels, strict=True)):
         parts = [split_unit(cell) for cell in column if cell]
         names = list(dict.fromkeys(name for name, _ in parts))
         unit = _bare_unit(unit_row[at]) if unit_row else ""
-        other_labels = [*names, *([" ".join([_spread(groups)[at], *names])] if groups else [])]
+        other_labels = [*names, *([" ".join([groups[at], *names])] if groups else [])]
         unit = unit or next((unit for _, unit in parts if unit), "")
         headings.append(Heading(" ".join(names), unit, tuple(other_labels)))
     return _named_from_stamps(headings, shape)
@@ -76,7 +77,9 @@ def _first_label_row(rows: list[Row], numbers: list[int], shape: Shape) -> int:
         # In a table of one or two columns, a title or "Site, North" is as wide as the header.
         is_detail = len(shape.used) <= 2 and above[0] and words.key(above[0]) not in words.ROW_LABEL
         is_title = sum(map(bool, above)) < sum(map(bool, top)) and above[0] and not all(above[at] for at in shape.used)
-        if not only_units and (is_title or (is_detail and not words.names_time(above[0]))):
+        # A logger's line about itself is wider than its table.
+        overhangs = words.names_time(top[0]) and all(top[at] for at in shape.used) and above[-1] and not top[-1]
+        if not only_units and (is_title or overhangs or (is_detail and not words.names_time(above[0]))):
             break
         first -= 1
     return first
@@ -95,8 +98,8 @@ def _is_units(row: Row, labels: list[Row], shape: Shape) -> bool:
     cells = [cell for at, cell in enumerate(row) if cell and at not in shape.stamps and (at or at in shape.numbers)]
     if not cells:
         return False
-    units = [cell for cell in cells if is_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell)]
-    plain = [unit for unit in units if is_plainly_unit(unit) or unit[0] in "(["]
+    units = [cell for cell in cells if is_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)|[a-z]+/[a-z]+", cell)]
+    plain = [unit for unit in units if is_plainly_unit(unit) or not is_unit(unit)]
     if row is labels[0]:
         return len(plain) == len(cells)
     if plain:
@@ -121,7 +124,10 @@ def _tells_apart(groups: Row, labels: list[Row], shape: Shape) -> bool:
 
 
 def _spread(row: Row) -> Row:
-    return list(accumulate(row, lambda left, cell: cell or left))
+    spread = list(row)
+    for at in range(1, len(row)):
+        spread[at] = row[at] or spread[at - 1]
+    return spread
 
 
 def _named_from_stamps(headings: list[Heading], shape: Shape) -> list[Heading]:

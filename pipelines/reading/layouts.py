@@ -137,8 +137,11 @@ def _long_roles(body: Body, block: Block, options: Options) -> tuple[int, int] |
     tags, values = _named(body, rest, words.TAG), _named(body, rest, words.VALUE)
     # "TagName" says more than "Name" or "TagID" does.
     tags.sort(key=lambda at: (words.key(body.headings[at].name) == "name", _is_numeric(cells[at])))
-    if tags and values and (not _is_numeric(cells[tags[0]]) or block.stamps.has_duplicates or len(rest) == 2):
-        return tags[0], values[0]
+    if tags and values:
+        # Among other columns, a number or a name that is new in every row labels the sample instead.
+        recurs = not _is_numeric(cells[tags[0]]) and len(distinct(cells[tags[0]])[0]) < len(block.stamps)
+        if recurs or block.stamps.has_duplicates or len(rest) == 2:
+            return tags[0], values[0]
     if len(rest) > 4 and options.layout != "long":
         return None
     numeric = [at for at in rest if _is_numeric(cells[at]) and at not in tags]

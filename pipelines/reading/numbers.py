@@ -19,6 +19,9 @@ EMPTY, BOUND, OTHER_MARK = "empty", "bound", "other decimal mark"
 LONGEST_CAUSE = 60
 
 _PLAIN = r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"
+_SWAPPED_MARKS = bytes.maketrans(b".,", b",.")
+_STARTS_NUMBER = np.isin(np.arange(256), list(b"0123456789-"))
+_ENDS_NUMBER = np.isin(np.arange(256), list(b"0123456789"))
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
@@ -75,22 +78,26 @@ def _typed_unit(readings: list[tuple[dict[str, float], str]], counts: NDArray[np
 
 def _plain_numbers(chunk: pa.Array, decimal: str) -> NDArray[np.float64]:
     """Return the numbers that have no grouping or decoration, and NaN for every other cell."""
-    if decimal == ",":
-        if b"." in (chunk.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
-            chunk = pc.replace_substring(chunk, ".", "_")
-        chunk = pc.replace_substring(chunk, ",", ".")
-    # A failing cast is slow for each cell that fails, so a chunk's first cells decide whether to try.
-    with suppress(pa.ArrowInvalid):
-        chunk[:200].cast(pa.float64())
-        return chunk.cast(pa.float64()).to_numpy()
-    chunk = as_text(chunk)
     values = np.full(len(chunk), np.nan)
-    # Trimming is several times cheaper than the pattern, and sets aside nearly every text that a historian writes.
-    plain = as_mask(pc.ascii_is_decimal(pc.ascii_trim(pc.replace_substring(chunk, ".", "", max_replacements=1), "-")))
+    validity, offsets, data = chunk.buffers()
+    if not len(chunk) or not data:
+        return values
+    if decimal == ",":
+        data = pa.py_buffer(data.to_pybytes().translate(_SWAPPED_MARKS))
+        chunk = pa.Array.from_buffers(pa.string(), len(chunk), [validity, offsets, data], offset=chunk.offset)
+    # One text fails a whole cast. A look at each cell's first and last byte sets nearly all of them aside.
+    edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+    letters = np.frombuffer(data, np.uint8)
+    first, last = letters.take(edges[:-1], mode="clip"), letters.take(edges[1:] - 1, mode="clip")
+    likely = _STARTS_NUMBER[first] & _ENDS_NUMBER[last] & (edges[1:] > edges[:-1])
     with suppress(pa.ArrowInvalid):
-        values[plain] = chunk.filter(plain).cast(pa.float64()).to_numpy()
-    rest = np.isnan(values)
-    others = chunk.filter(rest)
-    matches = pc.match_substring_regex(others, _PLAIN)
-    values[np.flatnonzero(rest)[as_mask(matches)]] = others.filter(matches).cast(pa.float64()).to_numpy()
+        candidates = chunk if likely.all() else chunk.filter(likely)
+        # A cast is slow for every cell that fails, so a few go first.
+        candidates[:100].cast(pa.float64())
+        values[likely] = candidates.cast(pa.float64()).to_numpy()
+    rest = np.flatnonzero(np.isnan(values))
+    if len(rest):
+        others = as_text(chunk.take(rest))
+        plain = pc.match_substring_regex(others, _PLAIN)
+        values[rest[as_mask(plain)]] = others.filter(plain).cast(pa.float64()).to_numpy()
     return values

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from pipelines.reading import words
-from pipelines.reading.cells import is_number, is_state
+from pipelines.reading.cells import is_number, is_state, is_value
 from pipelines.reading.dates import is_clock, is_stamp
 from pipelines.reading.units import is_plainly_unit
 
@@ -82,12 +82,14 @@ def _first_header_row(rows: list[Row], after_blank: list[bool], shape: Shape) ->
     for at in names:
         is_new = rows[at] not in rows[:at]
         records = sum(map(shape.is_record, rows[:at]))
-        narrower = all(sum(map(bool, row)) <= 2 for row in rows[:at])
+        are_details = all(
+            sum(map(bool, row)) <= 2 and not (shape.is_record(row) and is_value(row[0])) for row in rows[:at]
+        )
         has_data = any(map(shape.is_record, rows[at + 1 :]))
         announced = after_blank[at] or any(map(words.names_time, rows[at]))
         if start is None and not records:
             start = at
-        elif is_new and has_data and narrower and announced and not _follows_names(rows, at, after_blank, shape):
+        elif is_new and has_data and are_details and announced and not _follows_names(rows, at, after_blank, shape):
             start = at if records <= 10 else start
     return start or 0
 
@@ -115,7 +117,7 @@ def _is_data(row: Row, above: list[Row], below: list[Row], shape: Shape) -> bool
     if numbers:
         # Heights under repeated names are labels; so is any row that says what it is.
         lead = row[shape.stamps[0] if shape.stamps else 0]
-        is_label = words.key(lead) in words.ROW_LABEL or (shape.stamps and not named and not _has_digit(lead))
+        is_label = shape.stamps and (words.key(lead) in words.ROW_LABEL or not (named or _has_digit(lead)))
         return not is_label and not (shape.is_names(row) and not named)
     if shape.stamps or not cells:
         return bool(cells) and not labels and any(_has_digit(row[at]) for at in shape.stamps)

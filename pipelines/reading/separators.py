@@ -15,7 +15,7 @@ ALIGNED = "  "
 
 NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", SPACES: "space", ALIGNED: "aligned spaces"}
 
-_STAMP = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4} \d{1,2}:[\d:.+-]+(?: [AP]M)?"
+_STAMP = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4} +\d{1,2}:[\d:.+-]+(?: [AP]M)?|(?i:\bdate +time\b)"
 _SPACED_CELL = {SPACES: re.compile(rf'"[^"]*"|{_STAMP}|\S+'), ALIGNED: re.compile(r'"[^"]*"|\S+(?: \S+)*')}
 
 
@@ -37,10 +37,16 @@ def split(text: str, separator: str) -> list[list[str]]:
         return [line.split(separator) for line in text.split("\n")]
 
 
-def with_tabs(data: bytes, separator: str) -> bytes:
+def with_tabs(data: bytes, separator: str, width: int) -> bytes:
     """Return a text whose cells are set apart by spaces with tabs instead."""
-    cells = _SPACED_CELL[separator].findall
-    return "\n".join("\t".join(cells(line)) for line in data.decode().split("\n")).encode()
+    lines = []
+    for line in data.decode().split("\n"):
+        cells = _SPACED_CELL[separator].findall(line)
+        if cells[:1] == ["#"] and len(cells) != width:
+            # NumPy writes its header as a comment.
+            cells = cells[1:] if len(cells) == width + 1 else [" ".join(cells)]
+        lines.append("\t".join(cells))
+    return "\n".join(lines).encode()
 
 
 def usual_width(rows: list[list[str]]) -> tuple[int, float]:
@@ -76,7 +82,7 @@ def find_separator(head: str, decimal: str | None) -> str | None:
 
 
 def _score(head: str, separator: str) -> tuple[float, ...]:
-    rows = [row for row in split(head, separator) if any(cell.strip() for cell in row)]
+    rows = [row for row in split(re.sub(r"(?m)^# .*", "", head), separator) if any(cell.strip() for cell in row)]
     width, regular = usual_width(rows)
     if width == 1:
         return (0,)

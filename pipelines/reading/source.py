@@ -16,6 +16,7 @@ from pipelines.reading.files import FileLike, find_files, load_grid
 from pipelines.reading.joining import Part, join, warn_of_flaws
 from pipelines.reading.layouts import read_pieces
 from pipelines.reading.options import AmbiguityError, Notes, Options
+from pipelines.reading.profiles import unroll_days
 from pipelines.reading.stacking import stack
 from pipelines.reading.table import Table
 from pipelines.reading.timeline import find_blocks
@@ -140,6 +141,8 @@ def _read_file(path: Path, options: Options) -> tuple[Part, Notes]:
         pieces = read_pieces(body, find_blocks(body, options, notes), options, notes)
         # The texts are as large as the file, and the frame is about to need the room.
         del body
+        if options.layout is None and not options.keep_order:
+            pieces = [unroll_days(piece, notes) for piece in pieces]
         part = join(pieces, options.keep_order, notes)
     except InputError as error:
         error.args = (f"{path.name}: {error}",)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipelines.reading.dates import REWRITES, STAMP, read_clock, read_date, read_zone
-from pipelines.reading.grid import Cells, as_text, distinct
+from pipelines.reading.grid import Cells, as_text, distinct, sample
 from pipelines.reading.options import AmbiguityError, Notes, Options
 from surrogate.errors import InputError
 
@@ -38,9 +39,9 @@ def parse_stamps(cells: Cells, options: Options, notes: Notes) -> pd.DatetimeInd
 
 def split_stamps(cells: Cells) -> tuple[Cells, Floats, Floats]:
     """Return each cell's date as text, its seconds since midnight, and its zone's seconds ahead of UTC."""
-    texts = as_text(cells)
+    texts, examples = as_text(cells), sample(cells)
     for pattern, replacement in REWRITES:
-        if pc.any(pc.match_substring_regex(texts, pattern)).as_py():
+        if any(re.search(pattern, example) for example in examples):
             texts = pc.replace_substring_regex(texts, pattern, replacement)
     dates, clocks, zones = pc.extract_regex(texts, STAMP).flatten()
     clock_texts, clock_codes = distinct(clocks)

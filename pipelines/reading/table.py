@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pipelines.reading.tags import find_tag, fold, split_brackets
+from pipelines.reading.tags import find_tag
 from surrogate.errors import InputError
 
 
@@ -52,12 +52,8 @@ class Table:
     def find(self, name: str) -> str:
         """Return the column that ``name`` means; see `find_tag`."""
         try:
-            return find_tag(name, self.frame.columns)
+            return find_tag(name, self.frame.columns, self.labels)
         except InputError as error:
-            wanted = {fold(name), split_brackets(fold(name))[0]}
-            matches = [tag for tag, labels in self.labels.items() if wanted & set(map(fold, labels))]
-            if len(matches) == 1 and matches[0] in self.frame:
-                return matches[0]
             raise InputError(f"{name_files(self.files)}: {error}") from None
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from surrogate.errors import InputError, suggest
 
@@ -28,11 +28,11 @@ def fold(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
-def find_tag(name: str, names: Iterable[str]) -> str:
+def find_tag(name: str, names: Iterable[str], labels: Mapping[str, Iterable[str]] | None = None) -> str:
     """Return the one of ``names`` that ``name`` means.
 
     Letter case, spaces, underscores and a unit in brackets on either side make no difference, unless they are all
-    that tells two tags apart.
+    that tells two tags apart. Failing that, ``name`` may be one of a tag's ``labels``; see `Table`.
 
     Raises
     ------
@@ -56,9 +56,11 @@ def find_tag(name: str, names: Iterable[str]) -> str:
         or [tag for tag in known if fold(tag) == bare or split_brackets(fold(tag))[0] == whole]
         or [tag for tag in known if split_brackets(fold(tag)) == split_brackets(whole)]
         or [tag for tag in known if re.sub("[ _]", "", fold(tag)) == re.sub("[ _]", "", whole)]
+        or [tag for tag in known if {whole, bare} & set(map(fold, (labels or {}).get(tag, ())))]
     )
     if len(matches) > 1:
         raise InputError(f"{name!r} could be {' or '.join(map(repr, matches))}. Write the name exactly.")
     if not matches:
-        raise InputError(f"There is no column {name!r}. {suggest(name, known)}".strip())
+        longer = [tag for tag in known if f" {whole} " in f" {fold(tag)} "]
+        raise InputError(f"There is no column {name!r}. {suggest(name, longer or known)}".strip())
     return matches[0]

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from pipelines.reading import limits, separators
+from pipelines.reading.cells import is_value
 from pipelines.reading.grid import Grid, as_mask
 from pipelines.reading.options import Notes, Options
 from surrogate.errors import InputError
@@ -18,6 +19,7 @@ from surrogate.errors import InputError
 HEAD_LINES = 300
 
 _NO_SEPARATOR = "\x1f"
+_QUOTED_LINE = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")++"')
 _UNCLOSED = "opens a quotation mark that is not closed. Close it or remove it."
 
 
@@ -27,6 +29,10 @@ def read_text(data: bytes, options: Options, notes: Notes) -> Grid:
     if declared:
         data = data[declared.end() - 1 :]
     head = _head(data)
+    if all(_QUOTED_LINE.fullmatch(line) and not is_value(line[1:-1]) for line in head.split("\n") if line):
+        notes.describe("Each line is one quoted cell, as a spreadsheet saves a file that it did not split")
+        data = re.sub(rb'(?m)^"|"$', b"", data).replace(b'""', b'"')
+        head = _head(data)
     separator: str | None
     if options.separator:
         separator = separators.named_separator(options.separator)
@@ -34,10 +40,10 @@ def read_text(data: bytes, options: Options, notes: Notes) -> Grid:
         separator = declared[1].decode() if declared else separators.find_separator(head, options.decimal)
     notes.describe(f"Separator: {separators.NAMES.get(separator, separator) if separator else 'none, one column'}")
     delimiter = separator or _NO_SEPARATOR
-    width = separators.usual_width(separators.split(head, delimiter))[0]
+    width = separators.usual_width(separators.split(re.sub(r"(?m)^# .*", "", head), delimiter))[0]
     limits.enforce(width, limits.COLUMNS, "columns")
     if delimiter.isspace() and delimiter not in {"\t", _NO_SEPARATOR}:
-        data, delimiter = separators.with_tabs(data, delimiter), "\t"
+        data, delimiter = separators.with_tabs(data, delimiter, width), "\t"
     elif f'{delimiter} "' in head:
         data = re.sub(re.escape(delimiter.encode()) + b' +"', lambda _: delimiter.encode() + b'"', data)
     return replace(split_cells(data, delimiter, width), separator=separator or "")

@@ -74,9 +74,10 @@ class _Finder:
     def holds_stamps(self, at: int, insist: bool = False) -> bool:
         texts = [text for text in self.samples[at] if not is_state(text)]
         named = insist or self.is_named_time(at)
-        if texts and 2 * sum(map(is_stamp, texts)) >= len(texts) + (not named):
+        if texts and 2 * sum(map(is_stamp, texts)) >= len(texts):
             return not self.holds_clocks(at)
-        is_index = at == 0 and not self.keys[0] and any(self.keys)
+        # Without a header, only milliseconds since 1970 are too large to be anything else.
+        is_index = at == 0 and self.keys[0] in {"", "t"} and (any(self.keys) or all(len(text) == 13 for text in texts))
         elapsed = self.headings[at].unit in {"s", "sec", "min", "h"} and self.keys[at] == "time"
         if not (named or is_index) or not texts:
             return False
@@ -116,6 +117,8 @@ class _Finder:
         else:
             self.notes.describe(f"Stamps: {self.name(at)}")
             stamps = parse_stamps(self.cells[at], self.hinted_options(at), self.notes)
+        # Databases write the year 1 or 1753 where they have no date.
+        stamps = stamps.where(stamps >= pd.Timestamp("1800", tz=stamps.tz))
         others = [other for other in columns if other != at]
         known = stamps.dropna()
         if stamps.tz is None and (known[:1000] == known[:1000].normalize()).all():

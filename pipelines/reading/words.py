@@ -26,14 +26,16 @@ MONTH = _words("month mo monat mois mes mese месяц 月")
 DAY = _words("day dy dd dayofmonth tag jour día dia giorno день 日")
 TAG = _words(
     """tag tagname tagid tagpath point pointname pointid pipoint item itemid itemname variable variablename parameter
-    signal sensor sensorid channel metric measurement attribute name messstelle тег 位号"""
+    signal sensor sensorid channel metric measurement attribute name test analysis analyte property messstelle
+    тег 位号"""
 )
 VALUE = _words("value val reading result numericvalue floatvalue vvalue wert messwert valeur valor valore значение 值")
 QUALITY = _words(
     "quality dataquality opcquality qualitycode qualitydetail status statuscode confidence isgood questionable qualität"
 )
 UNIT = _words("unit units uom engunit engunits engineeringunits eu einheit unité unidad единица 单位 単位")
-ROW_LABEL = TAG | UNIT | _words("description descriptor desc height depth level node nodes techs id")
+ATTRIBUTE = _words("type pointtype datatype zero span min max minimum maximum low high lowlimit highlimit")
+ROW_LABEL = TAG | UNIT | ATTRIBUTE | _words("description descriptor desc height depth level node nodes techs id")
 IDENTIFIER = _words("id name code building node label")
 EXTREMES = _words("min max minimum maximum count")
 SUMMARY = EXTREMES | _words(

@@ -45,6 +45,8 @@ def test_details_above_a_narrow_table_without_stamps(read, above):
         "time,Feed (t/h),Temp [°C]",
         "time,Feed（t/h）,Temp（°C）",
         "time,Feed,Temp\n,t/h,°C",
+        "Tag,Feed,Temp\nType,Float32,Int16\nUnits,t/h,°C\nZero,0,0\nSpan,100,100",
+        "TOA5,Station,CR1000,1234,OS\nTIMESTAMP,Feed,Temp\nTS,t/h,°C",
         "time,Feed,Temp\n,[t/h],(°C)",
         "Tag,Feed,Temp\nUnits,t/h,°C",
         "Units,t/h,°C\ntime,Feed,Temp",
@@ -141,6 +143,12 @@ def test_pasted_files_repeat_their_header(read):
     assert read("a,b\n1,2\na,b\n3,4\n").frame.to_dict("list") == {"a": [1, 3], "b": [2, 4]}
     with pytest.raises(InputError, match="Row 3 starts a second table"):
         read("a,b,c\n1,2,3\nb,a,c\n3,4,5\n")
+
+
+@pytest.mark.parametrize("text", ["a,b\n1,2\n3,4\n\nc,d\n5,6\n7,8\n", f"time,a,b\n{DATA}\nLab\nwhen,c,d\n{DATA}"])
+def test_a_second_table_below_the_first_is_not_mixed_in(read, text):
+    with pytest.raises(InputError, match="second table"):
+        read(text)
 
 
 def test_the_row_numbers_that_pandas_and_r_write_are_not_a_tag(read):

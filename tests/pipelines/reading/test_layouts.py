@@ -74,3 +74,20 @@ def test_tables_side_by_side_keep_their_own_stamps(read, header, gap):
 def test_a_second_date_among_the_tags_starts_no_table(read):
     frame = read("time,F,calibrated,T\n2024-03-01,1,2023-01-01,5\n2024-03-02,2,2023-01-01,6\n").frame
     assert frame["T"].tolist() == [5, 6]
+
+
+def test_a_laboratory_export_is_long(read):
+    rows = ["1,2024-03-01,RVP,40.5,kPa", "1,2024-03-01,S,12,ppm", "2,2024-03-02,RVP,41,kPa", "2,2024-03-02,S,<5,ppm"]
+    table = read("\n".join(["Sample ID,Sampled,Test,Result,Units", *rows]))
+    assert table.frame.fillna(-1).to_dict("list") == {"RVP": [40.5, 41], "S": [12, -1]}
+
+
+@pytest.mark.parametrize(
+    "names", [range(1, 25), [f"HE{hour}" for hour in range(1, 25)], [f"{h}:00" for h in range(24)]]
+)
+def test_a_row_for_each_day_is_one_series(read, names):
+    rows = [["Date", *names], ["2024-03-01", *range(24)], ["2024-03-02", "Bad", *range(25, 48)]]
+    table = read("\n".join(",".join(map(str, row)) for row in rows))
+    assert table.frame.index.equals(pd.date_range("2024-03-01", periods=48, freq="h"))
+    assert table.frame["value"].fillna(24).tolist() == list(range(48))
+    assert table.rejected["row"].tolist() == [24]

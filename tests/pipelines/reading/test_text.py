@@ -20,6 +20,8 @@ from surrogate.errors import InputError
         '"Feed rate", "Top"\n"1,5", "20"\n"2,5", "21"\n',
         "Feed rate   Top\n      1.5    20\n      2.5    21\n",
         '"Feed rate" Top\n1,5 20\n2,5 21\n',
+        '"Feed rate,Top"\n"1.5,20"\n"2.5,21"\n',
+        '# "Feed rate" Top\n1.5 20\n# the pump was swapped\n2.5 21\n',
         "Feed rate,Top,\n1.5,20,\n2.5,21,\n",
         "Feed rate,Top\n1.5,20,\n2.5,21,\n",
         "Feed rate,Top\r\r\n1.5,20\r\r\n2.5,21\r\r\n\x1a",
@@ -35,13 +37,15 @@ def test_commas_in_the_names_and_numbers_of_a_semicolon_file(read):
     assert read("Feed, net;Top, dry\n1,5;2,5\n3,5;4,5\n").frame["Top, dry"].tolist() == [2.5, 4.5]
 
 
-def test_a_stamp_stays_whole_between_spaces(read):
-    frame = read("time a\n2024-03-01 06:00 1\n2024-03-01 07:00 2\n").frame
+@pytest.mark.parametrize("name", ["time", "Date Time"])
+def test_a_stamp_stays_whole_between_spaces(read, name):
+    frame = read(f"{name} a\n2024-03-01 06:00 1\n2024-03-01 07:00 2\n").frame
     assert (frame.index.hour.tolist(), frame["a"].tolist()) == ([6, 7], [1, 2])
 
 
 def test_one_column(read):
     assert read("Wind speed\n1,5\n2\n3,25\n").frame["Wind speed"].tolist() == [1.5, 2, 3.25]
+    assert read('"Wind, hub"\n"1,5"\n"2,5"\n').frame["Wind, hub"].tolist() == [1.5, 2.5]
     # Dropping the blank line would move every later hour.
     np.testing.assert_array_equal(read("load\n1\n2\n\n4\n5\n\n").frame["load"], [1, 2, np.nan, 4, 5])
 
