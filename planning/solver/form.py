@@ -175,9 +175,7 @@ class LinearForm:
 def _linear_terms(expression: Any, owner: Any) -> Any:
     terms = generate_standard_repn(expression, compute_values=False, quadratic=False)
     if terms.nonlinear_expr is not None:
-        raise InputError(
-            f"{owner.name} is not linear. A factor that changes must be a mutable Param, not a fixed Var."
-        )
+        raise InputError(f"{owner.name} is not linear. A factor that changes must be a mutable Param, not a fixed Var.")
     return terms
 
 

@@ -71,11 +71,10 @@ class HighsBackend:
             _set_option(highs, name, setting)
         shape = len(form.variables), len(form.constraints)
         sense = highspy.ObjSense.kMaximize if form.maximize else highspy.ObjSense.kMinimize
-        status = highs.passModel(
-            *(*shape, len(form.columns), int(highspy.MatrixFormat.kRowwise), int(sense)),
-            *(form.offset, cost, form.lower, form.upper, form.row_lower, form.row_upper),
-            *(form.starts, form.columns, form.coefficients, integer.astype(np.int32)),
-        )
+        sizes = *shape, len(form.columns), int(highspy.MatrixFormat.kRowwise), int(sense)
+        vectors = cost, form.lower, form.upper, form.row_lower, form.row_upper
+        matrix = form.starts, form.columns, form.coefficients
+        status = highs.passModel(*sizes, form.offset, *vectors, *matrix, integer.astype(np.int32))
         if status == HighsStatus.kError or (highs.getNumCol(), highs.getNumRow()) != shape:
             raise InputError("HiGHS did not accept the whole model. Check the sizes and units of the inputs.")
         return highs

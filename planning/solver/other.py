@@ -60,16 +60,16 @@ class PyomoBackend:
     def __init__(self, form: LinearForm, name: str) -> None:
         find_solver(name)
         self._form = form
+        self._option_names = next((names for family, names in _OPTION_NAMES.items() if family in name), None)
 
     def run(self, options: SolverOptions, deadline: Deadline, *, integer: np.ndarray, warm_start: bool) -> Outcome:
         """Solve the model, holding the columns marked in ``integer`` to whole numbers."""
         form, solver = self._form, find_solver(options.name)
-        settings: dict[str, Any] = {}
         seconds = math.ceil(min(max(deadline.remaining_s, 1), 1e6))
-        names = next((names for family, names in _OPTION_NAMES.items() if family in options.name), None)
-        arguments: dict[str, Any] = {"timelimit": seconds} if names is None else {}
-        if names is not None:
-            settings = dict(zip(names, (options.gap, seconds), strict=True))
+        if self._option_names:
+            settings, arguments = dict(zip(self._option_names, (options.gap, seconds), strict=True)), {}
+        else:
+            settings, arguments = {}, {"timelimit": seconds}
         if warm_start and integer.any() and getattr(solver, "warm_start_capable", bool)():
             arguments["warmstart"] = True
         with _borrowed(form, integer), LoggingIntercept(module="pyomo", level=logging.CRITICAL):
@@ -95,6 +95,9 @@ class PyomoBackend:
             return Outcome(status, None, point if self._feasible(point, integer) else None)
         objective = float(form.cost @ point + form.offset)
         if integer.any():
+            # "Optimal" proves the gap only if that gap was the one that the solver was given.
+            if not self._option_names or self._option_names[0] in options.options:
+                return Outcome(status, None, point)
             return Outcome(status, objective + (1 if form.maximize else -1) * options.gap * abs(objective), point)
         duals = np.array([form.model.dual.get(row, 0.0) for row in form.constraints])
         return Outcome(status, objective, point, duals, form.cost - form.matrix().T @ duals)

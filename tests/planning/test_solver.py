@@ -191,6 +191,21 @@ def test_infeasible_and_unbounded_are_told_apart(relax):
     assert (solution.status, solution.found, solution.bound) == ("unbounded", False, -math.inf)
 
 
+@pytest.mark.parametrize("relax", [False, True])
+def test_every_solver_reports_infeasible(options, relax):
+    model = supply()
+    model.dear.setub(1)
+    assert solve(model, options, relax=relax).status == "infeasible"
+
+
+def test_every_solver_stops_at_its_limit_with_a_plan_that_holds(options):
+    model = market_split()
+    solution = Solver(model, options).solve(time_limit_s=1)
+    assert (solution.status, solution.bound <= 1.001) == ("time_limit", True)
+    if solution.found:
+        assert [row.body() for row in model.split.values()] == pytest.approx([row.ub for row in model.split.values()])
+
+
 def test_crossed_bounds_are_infeasible():
     model = supply()
     model.dear.bounds = (9, 8)
