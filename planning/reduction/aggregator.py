@@ -82,7 +82,8 @@ class TimeAggregator(DayReducer):
     peak_days_ : ndarray
         Their positions in ``days_``.
     pareto_, scores_ : DataFrame or None
-        For ``"pareto"``, each attribute's absolute error by the first one's weight; for ``"auto"``, `score_counts`.
+        For ``"pareto"``, each attribute's absolute error by the first one's weight; for ``"auto"``, `score_counts`
+        (at equal weights if both are asked for).
     days_ : Days
         The days that were grouped.
 
@@ -149,7 +150,8 @@ class TimeAggregator(DayReducer):
         days = self.days_ = self._cut(X)
         self._fit_seed, self.peak_days_ = self._seed(), self._find_peaks()
         grouper = self._grouper(self._stated_weights())
-        self.scores_ = self.pareto_ = None
+        self.scores_: pd.DataFrame | None = None
+        self.pareto_: pd.DataFrame | None = None
         if self.n_clusters == "auto":
             self.scores_ = self._score(range(1, self.max_clusters + 1), grouper.weights)
             self.n_clusters_ = choose_count(self.scores_)
@@ -222,7 +224,8 @@ class TimeAggregator(DayReducer):
                 found.append(self._grouper(weights).group(self.n_clusters_, self.n_init))
                 advance()
         self.pareto_ = pd.DataFrame([one.errors["absolute"] for one in found], pd.Index(sweep[:, 0], name="weight"))
-        nearest = int(distances_to_utopia(self.pareto_.to_numpy()).argmin())
+        # Several weights can give the same clusters; of those, take the most even.
+        nearest = np.lexsort([np.ptp(sweep, axis=1), distances_to_utopia(self.pareto_.to_numpy())])[0]
         return self._grouper(sweep[nearest]), found[nearest]
 
     def _curves(self) -> np.ndarray:

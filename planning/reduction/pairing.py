@@ -81,7 +81,7 @@ def _partners(calendar: pd.Index, starts: pd.Index) -> np.ndarray:
     by_calendar_day = defaultdict(list)
     for position, start in enumerate(starts):
         by_calendar_day[start.month, start.day].append(position)
-    for position in np.flatnonzero((calendar < starts[0]) | (calendar > starts[-1])):
+    for position in np.flatnonzero((calendar < starts[0]) | (calendar > starts[-1])).tolist():
         day = calendar[position]
         if candidates := by_calendar_day[day.month, day.day]:
             partners[position] = candidates[(day.year - calendar[0].year) % len(candidates)]

@@ -1,6 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from planning import TimeAggregator, cut_days
 from surrogate.errors import InputError
@@ -124,8 +127,10 @@ def test_pareto_takes_the_point_nearest_to_utopia(hourly):
     assert front.index.tolist() == [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
     assert (np.diff(front["heat"]) <= 0).all()
     assert (np.diff(front["power"]) >= 0).all()
-    nearest = (((front - front.min()) / (front.max() - front.min())) ** 2).sum(axis="columns").idxmin()
+    distance = (((front - front.min()) / (front.max() - front.min())) ** 2).sum(axis="columns")
+    nearest = min(front.index, key=lambda weight: (distance[weight], abs(weight - 0.5)))
     assert model.weights_ == {"heat": nearest, "power": pytest.approx(1 - nearest)}
+    assert fit(hourly, 1, weights="pareto").weights_ == {"heat": 0.5, "power": 0.5}
     assert model.error_ == pytest.approx(fit(hourly, weights=model.weights_, sequence=True).error_)
 
 
@@ -171,3 +176,39 @@ def test_impossible_settings_are_explained(hourly, settings, message):
 def test_repeated_days_count_once():
     with pytest.raises(InputError, match="2 distinct days"):
         fit(flat_days(1, 2, 1, 2), 3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@given(
+    values=arrays(float, st.tuples(st.integers(1, 6), st.just(2), st.just(2)), elements=st.sampled_from([0, 1, 2.5])),
+    settings=st.fixed_dictionaries(
+        {
+            "sequence": st.booleans(),
+            "peak_days": st.booleans(),
+            "method": st.sampled_from(["auto", "alternating"]),
+            "distance": st.sampled_from(["absolute", "squared"]),
+            "representative": st.sampled_from(["auto", "mean", "medoid"]),
+            "weights": st.sampled_from([None, "pareto", [1, 0]]),
+        }
+    ),
+    count=st.sampled_from([1, 2, 3, "auto"]),
+)
+def test_any_small_input_gives_a_whole_answer_or_a_reason(values, settings, count):
+    try:
+        model = fit(values.reshape(-1, 2), count, period_h=2, n_init=3, **settings)
+    except InputError as error:
+        refusal = str(error)
+    else:
+        assert model.counts_.min() > 0
+        assert (model.counts_.sum(), len(model.counts_)) == (len(values), len(model.cluster_centers_))
+        assert 0 <= model.lower_bound_ <= model.error_ < np.inf
+        assert not model.timed_out_
+        assert (model.counts_[model.labels_[model.peak_days_]] == 1).all()
+        return
+    assert "too few for" in refusal or "can add peak days" in refusal
+
+
+def test_sequence_of_nothing_but_peak_days():
+    frame = pd.concat([flat_days(1, 2), flat_days(2, 1).add_suffix("2")], axis="columns")
+    with pytest.warns(UserWarning, match="0 clusters"):
+        assert fit(frame, 1, sequence=True, peak_days=True).labels_.tolist() == [0, 1]

@@ -14,22 +14,23 @@ from planning import TimeAggregator
 from planning.reduction.days import count_of
 
 MOST_MEMBERS = 60
+MOST_PANELS = 30
 _PANELS_IN_A_ROW = 6
 _CURVE_POINTS = 600
 
 
 def members(model: TimeAggregator, attribute: int, label: str, noun: str) -> Figure:
     """Return a panel for each typical day, over the days that it stands for."""
-    days, count = model.days_, len(model.counts_)
+    days, count = model.days_, min(len(model.counts_), MOST_PANELS)
     rows = math.ceil(count / _PANELS_IN_A_ROW)
     columns = math.ceil(count / rows)
-    titles = [f"{cluster}: {count_of(size, noun)}" for cluster, size in enumerate(model.counts_)]
+    titles = [f"{cluster}: {count_of(size, noun)}" for cluster, size in enumerate(model.counts_[:count])]
     figure = new_figure(height=80 + 180 * rows, showlegend=False, margin_t=50).set_subplots(
         rows, columns, shared_yaxes="all", subplot_titles=titles, horizontal_spacing=0.015, vertical_spacing=0.3 / rows
     )
     hours = np.arange(days.values.shape[1]) * days.step_h
     mode = "lines" if len(hours) > 1 else "markers"
-    for cluster, curve in enumerate(model.cluster_centers_[:, :, attribute]):
+    for cluster, curve in enumerate(model.cluster_centers_[:count, :, attribute]):
         panel = {"row": cluster // columns + 1, "col": cluster % columns + 1, "mode": mode}
         real = _evenly(days.values[model.labels_ == cluster, :, attribute], MOST_MEMBERS)
         # One trace, broken by NaN between days, draws far faster than a trace for each.

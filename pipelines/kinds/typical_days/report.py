@@ -81,14 +81,15 @@ class Report:
         members = [
             Chart(label, charts.members(model, attribute, label, noun)) for attribute, label in enumerate(self._labels)
         ]
-        drawn = f"Each typical {noun} is drawn over the real {noun}s that it stands for, in grey"
-        sampled = (
-            f" ({charts.MOST_MEMBERS} at most, evenly spread)." if model.counts_.max() > charts.MOST_MEMBERS else "."
-        )
+        drawn = f"Each typical {noun} is drawn over the real {noun}s that it stands for, in grey."
+        if model.counts_.max() > charts.MOST_MEMBERS:
+            drawn += f" Of a larger cluster, {charts.MOST_MEMBERS} evenly spread {noun}s are drawn."
+        if len(model.counts_) > charts.MOST_PANELS:
+            drawn += f" Only the first {charts.MOST_PANELS} are shown; curves.csv has them all."
         calendar = Chart("Calendar", charts.calendar(model, noun), f"The typical {noun} that stands for each real one.")
         return [
             Section("How well they fit", [self._proof(), self._errors(), self._meaning(), *self._duration_curves()]),
-            Section(f"The typical {noun}s", [drawn + sampled, *members, calendar]),
+            Section(f"The typical {noun}s", [drawn, *members, calendar]),
             Section("Other choices", self._choices()),
             Section(
                 "Using them elsewhere",

@@ -28,6 +28,9 @@ def run(case: TypicalDaysCase) -> Outcome:
     scores = model.scores_
     if scores is None:
         scores = model.score_counts(sorted({*_COUNTS_COMPARED, model.n_clusters_}))
+    elif model.pareto_ is not None:
+        # The number was chosen at equal weights, whose errors do not compare with the answer's.
+        scores = model.score_counts(scores.index)
     report = Report(model, read.units, scores)
     return Outcome(
         status="time_limit" if model.timed_out_ else "ok",

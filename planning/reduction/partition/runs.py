@@ -35,7 +35,8 @@ def alternate_runs(points: np.ndarray, count: int, loss: Loss, starts: int, rand
     best_cost, best = np.inf, np.zeros(len(points), dtype=int)
     for start in range(starts):
         # Most starts keep the best runs so far, but for one or two edges.
-        kept = random.permutation(np.flatnonzero(np.diff(best)) + 1)[random.integers(1, 3) :] if start % 4 else []
+        dropped = random.integers(1, 3) if start % 4 else count
+        kept = random.permutation(np.flatnonzero(np.diff(best)) + 1)[dropped:]
         free = np.setdiff1d(np.arange(1, len(points)), kept)
         edges = sorted([*kept, *random.choice(free, count - 1 - len(kept), replace=False)])
         labels, previous = _labels([0, *edges, len(points)]), np.inf

@@ -14,6 +14,7 @@ from planning.reduction.partition.alternating import alternate
 from planning.reduction.partition.losses import AbsoluteLoss, Loss, MedoidLoss
 from planning.reduction.partition.runs import alternate_runs, best_runs, isolate
 from surrogate.errors import InputError
+from surrogate.progress import task
 
 if TYPE_CHECKING:
     from planning.solver import SolverOptions
@@ -66,7 +67,7 @@ class Search:
         """Return the best ``count`` clusters that the method finds, from ``starts`` starts if it is a heuristic."""
         if self.sequence and self.method == "exact":
             stretches = np.count_nonzero(np.diff(self._free, prepend=-2) > 1)
-            labels = best_runs(self._run_costs, max(count, int(stretches)) + len(self.alone))
+            labels = best_runs(self._run_costs, max(min(count, len(self._free)), int(stretches)) + len(self.alone))
             return Partition(labels, self.loss.cost(self.points, labels), False)
         labels, bound = np.full(len(self.points), -1), 0.0
         if len(self._free):
@@ -94,7 +95,8 @@ class Search:
         options = self.options or SolverOptions(gap=0)
         if self.method == "exact":
             return best_subsets(self._subset_costs, labels, options)
-        found, bound = solve_milp(points, labels, self.sequence, options)
+        with task("Solving the MILP"):
+            found, bound = solve_milp(points, labels, self.sequence, options)
         return min(found, labels, key=lambda candidate: loss.cost(points, candidate)), bound
 
     def _exact_fits(self) -> bool:
@@ -107,8 +109,10 @@ class Search:
 
     @cached_property
     def _run_costs(self) -> np.ndarray:
-        return isolate(self.loss.run_costs(self.points), list(self.alone))
+        with task("Costing every run of days"):
+            return isolate(self.loss.run_costs(self.points), list(self.alone))
 
     @cached_property
     def _subset_costs(self) -> np.ndarray:
-        return self.loss.subset_costs(self.points[self._free])
+        with task("Costing every subset of days"):
+            return self.loss.subset_costs(self.points[self._free])

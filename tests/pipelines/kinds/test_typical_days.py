@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipelines.cases.days import read_days
 from pipelines.cases.loading import load_case
+from pipelines.cases.sources import Series
 from pipelines.kinds.typical_days import KIND
 from pipelines.running import run_demo
 from pipelines.starters import write_starter
@@ -50,8 +52,9 @@ def test_series_of_other_years_and_formats_are_paired(shared):
         "zoned_wind": {"file": shared / "data/weather-2010.csv", "column": "wind_speed 80"},
         "half_past": {"file": shared / "data/tsam-testdata.csv", "column": "Load"},
     }
-    outcome = KIND.run(load_case({"kind": "typical_days", "series": series, "clusters": 365, "sequence": True}))
-    curves = outcome.tables["curves"]
+    read = read_days({name: Series(**keys) for name, keys in series.items()})
+    curves = read.days.to_frame()
+    assert (len(curves), len(read.files), read.units["typical_wind"]) == (8760, 4, "m/s")
     assert curves["demand"].iloc[-1] == 13_828
     assert curves[["zoned_wind", "half_past"]].iloc[[0, -1]].to_numpy().tolist() == [
         [7.80697, 375.4783938],
@@ -74,7 +77,8 @@ def test_weeks_keep_their_places_around_a_gap(hourly, dated):
 
 
 def test_pareto_front_and_automatic_count_are_reported(hourly):
-    outcome = run(hourly, weights="pareto", clusters="auto", max_clusters=4)
+    outcome = run(hourly, weights="pareto", clusters="auto", max_clusters=4, sequence=True)
+    assert outcome.tables["error_by_clusters"].loc[outcome.result["clusters"], "error"] == outcome.result["error"]
     assert outcome.tables["error_by_clusters"].index.tolist() == [1, 2, 3, 4]
     assert outcome.result["weights"]["heat"] in outcome.tables["pareto"].index
     assert outcome.sections[2].blocks[0].charts[1].title == "Pareto front: heat against power"
