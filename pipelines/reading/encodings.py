@@ -103,8 +103,9 @@ def _code_page(words: list[bytes], lines: list[bytes]) -> str:
         # What would be ³, ¹ or ø between small letters is Polish or Czech.
         return "cp1250" if re.search(rb"[a-z][\xb3\xb9\xbf\x9f\x9d][a-z]", sample) else "cp1252"
     shares = {page: _everyday_share(sample, page) for page in _EVERYDAY}
-    # Korean bytes all spell everyday Chinese too; only in some number do they show by what they lack.
-    if len(set(re.findall(rb"[\xb0-\xc8][\xa1-\xfe]", sample))) < 6:
+    # Korean bytes all spell everyday Chinese too; they show by their spaces, or in some number by what they lack.
+    spaced = any(re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", line) for line in lines)
+    if not spaced and len(set(re.findall(rb"[\xb0-\xc8][\xa1-\xfe]", sample))) < 6:
         shares["cp949"] -= 0.01
     if max(shares.values()) >= 0.9:
         return max(shares, key=shares.__getitem__)

@@ -87,6 +87,10 @@ def test_names(read, header, names):
     assert frame.to_dict("list") == dict(zip(names, VALUES.values(), strict=True))
 
 
+def test_a_number_with_a_unit_in_brackets_is_a_name(read):
+    assert read("From,2024-01-01\n\ntime,47 [t/h]\n2024-03-01,1\n2024-03-02,2\n").units == {"47": "t/h"}
+
+
 def test_merged_cells_name_every_column_below_them(read):
     frame = read(",Train 1,,Train 2,\ntime,Flow,Temp,Flow,Temp\n2024-03-01,1,2,3,4\n").frame
     assert list(frame) == ["Train 1 Flow", "Train 1 Temp", "Train 2 Flow", "Train 2 Temp"]
