@@ -1,4 +1,13 @@
+from .district import plan_district as plan_district
 from .economics import Finance as Finance
+from .generation.problem import GenerationProblem as GenerationProblem
+from .generation.refinement import GenerationPlan as GenerationPlan
+from .generation.system import PowerSystem as PowerSystem
+from .generation.system import ThermalUnit as ThermalUnit
+from .generation.system import WindFarm as WindFarm
+from .generation.system import thermal_units as thermal_units
+from .plans import InformationValue as InformationValue
+from .plans import Replay as Replay
 from .reduction.aggregator import TimeAggregator as TimeAggregator
 from .reduction.days import Days as Days
 from .reduction.days import cut_days as cut_days

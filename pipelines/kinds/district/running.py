@@ -1,0 +1,85 @@
+"""From a ``district`` case to its outcome."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from pipelines.kinds.district.buildings import read_buildings
+from pipelines.kinds.district.loads import read_loads
+from pipelines.kinds.district.report import Report
+from pipelines.kinds.district.schema import DistrictCase
+from pipelines.results import Outcome
+from pipelines.results.formats import to_json
+from planning.district import Layout, plan_district
+
+
+def run(case: DistrictCase) -> Outcome:
+    """Plan the case's district."""
+    terms = case.to_terms()
+    buildings, table = read_buildings(case.buildings)
+    loads = read_loads(case, buildings)
+    plan = plan_district(
+        buildings,
+        loads.frames["heat"],
+        loads.frames["electricity"],
+        terms=terms,
+        solver=case.solver.to_options(),
+        random_state=case.seed,
+        **case.model_dump(include={"radii_m", "routine", "anchor", "anchors", "typical_days", "permute_hours"}),
+    )
+    report, best = Report(plan, case, loads.profiles), plan.best
+    clusters = [_summary(layout) for layout in plan.layouts]
+    degrees = buildings.filter(["longitude", "latitude"])
+    tables = {
+        "radii": pd.json_normalize(clusters, sep="_"),
+        "buildings": pd.concat([degrees, plan.buildings, best.plants], axis=1),
+        "pipes": best.pipes,
+        "profiles": loads.profiles,
+        "typical_days": plan.typical_days,
+    }
+    return Outcome(
+        status=plan.status,
+        headline=report.headline(),
+        answer=report.answer(),
+        cautions=report.cautions(),
+        warnings=list(dict.fromkeys([*table.warnings, *loads.warnings, *plan.warnings])),
+        result={
+            "anchor": plan.anchor,
+            "best_radius_m": plan.best_radius.radius_m,
+            **{key: value for key, value in _summary(best).items() if key != "radius_m"},
+            "networks": report.networks.reset_index().to_dict("records"),
+            "cost_alone": plan.alone.cost,
+            **({"replay": asdict(plan.replay)} if plan.replay else {}),
+            "clusters": clusters,
+        },
+        tables={name: frame for name, frame in tables.items() if frame is not None},
+        files={} if degrees.empty else {"network.geojson": to_json(_geojson(best, degrees)).encode()},
+        sections=report.sections(),
+        inputs=list(dict.fromkeys([*table.files, *loads.files])),
+    )
+
+
+def _summary(layout: Layout) -> dict[str, Any]:
+    shares = ("lower_bound", "gap", "co2_t", "peak_heat_share", "chp_heat_share", "energy_kwh")
+    return {
+        "radius_m": layout.radius_m,
+        "buildings": layout.buildings,
+        "pipe_m": layout.pipe_m,
+        "cost": {"total": layout.cost, **layout.costs},
+        **{name: getattr(layout, name) for name in shares},
+    }
+
+
+def _geojson(layout: Layout, degrees: pd.DataFrame) -> dict[str, Any]:
+    """Return the buildings as points and the pipes as lines, with longitudes from -180 to 180."""
+    at = {name: [east - 360 * (east > 180), north] for name, east, north in degrees.itertuples()}
+    shapes = [("Point", at[row["building"]], row) for row in layout.plants.reset_index().to_dict("records")]
+    shapes += [("LineString", [at[row["from"]], at[row["to"]]], row) for row in layout.pipes.to_dict("records")]
+    features = [
+        {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": row}
+        for shape, coordinates, row in shapes
+    ]
+    return {"type": "FeatureCollection", "features": features}
