@@ -1,0 +1,1 @@
+"""Which thermal units and how many turbines to build, with unit commitment."""

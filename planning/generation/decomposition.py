@@ -1,0 +1,235 @@
+"""The default method: a master problem proposes designs, and each day is solved apart.
+
+Relaxed days give Benders cuts, which rule out most designs. For those that remain, the days are solved as MILPs
+with the cap priced instead of imposed. Their bounds are cuts too, and their commitments make a plan. To settle a whole
+range of turbine counts in one round, each day rents as many as it likes within the range (a Lagrangian bound).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from planning.generation.day import Committed, DayJob, Relaxed, commit_day, highest_co2_price, relax_day
+from planning.generation.extensive import solve_extensive
+from planning.generation.master import Master
+from planning.generation.redispatch import redispatch
+from planning.generation.rounds import solve_days, whole_schedule
+from planning.generation.search import Search
+from planning.generation.shortage import least_co2_t
+from planning.generation.system import Design
+from planning.plans import ROUNDING, within_cap
+
+# Shares of the gap: what the relaxed cuts may still miss, and what the days' MILPs may leave unproven.
+_CUT_SHARE, _DAY_SHARE = 0.1, 0.6
+_LOOSEST_DAY_GAP = 0.005
+_MOST_PRICES = 6
+# After this share of the time, any plan matters more than a better bound.
+_PATIENCE = 0.1
+
+
+@dataclass
+class _Trial:
+    """The days' relaxed answers for one design, and the CO2 prices tried on it with whether they kept the cap."""
+
+    relaxed: list[Relaxed]
+    co2_price: float
+    prices: dict[float, bool] = field(default_factory=dict)
+
+
+class Decomposition:
+    """Carries a `Search` to its end."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.system, self.scenarios = search, search.system, search.scenarios
+        self.master = Master(search.system, search.scenarios, search.cap_t, search.options, search.deadline)
+        self._trials: dict[Design, _Trial] = {}
+        self._latest: dict[tuple[bool, ...], Design] = {}
+        self._ranges: dict[tuple[bool, ...], list[tuple[int, int]]] = {}
+        self._required: set[int] = set()
+        self._cap_checked = False
+        self._hurry_s = (1 - _PATIENCE) * search.deadline.remaining_s
+
+    def run(self) -> None:
+        """Search until the answer is proven or the time is up."""
+        search, step = self.search, "merit order"
+        while not search.finished and not search.deadline.passed:
+            solution, design = self.master.propose()
+            search.record(step, solution.bound)
+            if search.finished or design is None:
+                return
+            step = self._advance(design)
+            if not step:
+                # Pricing the cap has left a gap that only branching across days can close.
+                solve_extensive(search)
+                return
+        search.record(step)
+
+    def _advance(self, design: Design) -> str:
+        """Learn what is cheapest to learn about a proposal, and return the step's name; nothing if there is none."""
+        search = self.search
+        if design.built in self._latest and design not in self._trials and self._try_range(design):
+            return "range of turbines"
+        hurry = search.design is None and search.deadline.remaining_s < self._hurry_s
+        if self._add_relaxed_cuts(design) and not hurry:
+            return "relaxed days"
+        if design not in self._trials:
+            return "relaxed days" if search.deadline.passed else ""
+        price = self._next_price(self._trials[design])
+        if price is None:
+            return ""
+        self._commit(design, price)
+        return "committed days"
+
+    def _jobs(self, design: Design, co2_price: float, objective: float = 0.0) -> list[DayJob]:
+        """Return each day's job, with the gap that it may leave if its ``objective`` is about as given."""
+        search = self.search
+        allowed = _DAY_SHARE * search.options.gap * search.bound / self.system.discounted_days
+        options = replace(search.options, gap=min(allowed / objective, _LOOSEST_DAY_GAP) if objective > 0 else 0.0)
+        days = map(self.scenarios.day, range(len(self.scenarios)))
+        return [
+            replace(DayJob.of(self.system, day, design, options, search.deadline), co2_price=co2_price) for day in days
+        ]
+
+    def _add_relaxed_cuts(self, design: Design) -> bool:
+        """Return whether the cuts showed the proposal to be dearer than the master thought."""
+        search, chances = self.search, self.scenarios.probabilities
+        if design in self._trials and (search.cap_t is None or self._trials[design].prices):
+            return False
+        cost, co2_t = self.master.estimates()
+        price = self.master.co2_price(design)
+        relaxed = self._cut(design, self._jobs(design, price))
+        if relaxed is None:
+            return False
+        self._trials[design] = _Trial(relaxed, price)
+        if search.cap_t is not None:
+            # A price alone cannot show that the master expects too few emissions of a day. A budget can.
+            jobs = [replace(job, co2_budget_t=float(co2_t[day])) for day, job in enumerate(self._jobs(design, 0.0))]
+            relaxed = self._cut(design, jobs) or relaxed
+            if self._bound_has_stalled():
+                return False
+        missed = chances @ np.maximum([one.objective for one in relaxed] - cost, 0)
+        return bool(missed * self.system.discounted_days > (_CUT_SHARE * search.options.gap + ROUNDING) * search.bound)
+
+    def _bound_has_stalled(self) -> bool:
+        recent = [bound for step, bound, _ in self.search.log[-3:] if step == "relaxed days"]
+        return (
+            len(recent) == 3 and recent[2] - recent[0] <= (_CUT_SHARE * self.search.options.gap + ROUNDING) * recent[2]
+        )
+
+    def _cut(self, design: Design, jobs: list[DayJob]) -> list[Relaxed] | None:
+        cuts = [cut for cut in solve_days("Bounding each day", relax_day, jobs) if cut is not None]
+        if len(cuts) < len(jobs):
+            return None
+        for day, (job, cut) in enumerate(zip(jobs, cuts, strict=True)):
+            self.master.add_relaxed_cut(day, design, cut, job.co2_price, job.co2_budget_t or 0.0)
+        return cuts
+
+    def _next_price(self, trial: _Trial) -> float | None:
+        """Return the relaxation's CO2 price, then bisect towards the lowest that keeps the cap."""
+        if not trial.prices:
+            return trial.co2_price
+        if self.search.cap_t is None or len(trial.prices) >= _MOST_PRICES:
+            return None
+        low = max((price for price, kept in trial.prices.items() if not kept), default=0.0)
+        high = min((price for price, kept in trial.prices.items() if kept), default=math.inf)
+        price = (low + high) / 2 if high < math.inf else max(3 * low, highest_co2_price(self.system) / 1000)
+        return None if price in trial.prices else price
+
+    def _expected(self, trial: _Trial) -> float:
+        return float(self.scenarios.probabilities @ [one.objective for one in trial.relaxed])
+
+    def _commit(self, design: Design, price: float) -> None:
+        search, trial = self.search, self._trials[design]
+        answers = solve_days("Committing each day", commit_day, self._jobs(design, price, self._expected(trial)))
+        schedule = whole_schedule(answers)
+        trial.prices[price] = schedule is not None and within_cap(search.co2_t(schedule), search.cap_t)
+        if schedule is None:
+            self._require_one_of(answers)
+            return
+        self._latest[design.built] = design
+        self._add_committed_cut(answers, design.built, (design.turbines, design.turbines), price, 0.0)
+        search.offer(design, schedule, price)
+        if search.cap_t is not None:
+            self._redispatch(design, schedule.on, price)
+        if search.design is None and search.cap_t is not None and not self._cap_checked:
+            self._cap_checked = True
+            if not within_cap(least_co2_t(search), search.cap_t):
+                search.record("least CO2", math.inf)
+
+    def _require_one_of(self, answers: list[Committed]) -> None:
+        failed = {day for day, answer in enumerate(answers) if answer.solution.status == "infeasible"} - self._required
+        if failed:
+            day = max(sorted(failed), key=lambda day: self.scenarios.demand_mw[day].max())
+            self._required.add(day)
+            self.master.require(day)
+
+    def _try_range(self, design: Design) -> bool:
+        """Bound, in one round, the turbine counts that are still open with these units; return whether it did."""
+        search, known = self.search, self._latest[design.built]
+        still_open = (
+            self.master.turbines_below(design, search.target / self.system.discounted_days) if search.design else None
+        )
+        if still_open is None:
+            return False
+        tried = self._ranges.setdefault(design.built, [])
+        widths = [high - low for low, high in tried if low <= design.turbines <= high]
+        if len(widths) > 1:
+            reach = min(widths) // 4
+            still_open = max(still_open[0], design.turbines - reach), min(still_open[1], design.turbines + reach)
+        if still_open[0] >= still_open[1]:
+            return False
+        trial = self._trials[known]
+        jobs, rent = self._renting(known, trial, still_open, share_wind=not tried and not known.turbines)
+        tried += [still_open] * (1 if not tried and not known.turbines else 2)
+        answers = solve_days("Committing each day", commit_day, jobs)
+        schedule = whole_schedule(answers)
+        if schedule is None:
+            self._require_one_of(answers)
+            return True
+        self._add_committed_cut(answers, design.built, still_open, trial.co2_price, rent)
+        if known.turbines:
+            self._redispatch(design, schedule.on, trial.co2_price)
+        return True
+
+    def _renting(
+        self, design: Design, trial: _Trial, turbines: tuple[int, int], *, share_wind: bool
+    ) -> tuple[list[DayJob], float]:
+        """Return jobs in which each day pays for turbines in proportion to their worth to it, and the mean rent."""
+        scenarios = self.scenarios
+        wind_mw = scenarios.turbine_mw
+        if share_wind:
+            # Where turbines are far from paying, days of equal demand can all be given their best wind and solved once.
+            _, alike = np.unique(scenarios.demand_mw, axis=0, return_inverse=True)
+            wind_mw = np.array([wind_mw[alike == group].max(axis=0) for group in alike])
+        worth = np.array([one.wind_worth @ wind for one, wind in zip(trial.relaxed, wind_mw, strict=True)])
+        capital = self.system.turbine_cost / self.system.discounted_days
+        rents = np.maximum(worth + capital - scenarios.probabilities @ worth, 0)
+        rent = float(scenarios.probabilities @ rents)
+        jobs = self._jobs(design, trial.co2_price, self._expected(trial) + rent * design.turbines)
+        return [
+            replace(job, day=replace(job.day, turbine_mw=wind[None]), turbines=turbines, rent=float(own_rent))
+            for job, wind, own_rent in zip(jobs, wind_mw, rents, strict=True)
+        ], rent
+
+    def _add_committed_cut(
+        self, answers: list[Committed], built: tuple[bool, ...], turbines: tuple[int, int], price: float, rent: float
+    ) -> None:
+        bound = float(self.scenarios.probabilities @ [max(answer.solution.bound, 0) for answer in answers])
+        self.master.add_committed_cut(built, turbines, bound, price, rent)
+
+    def _redispatch(self, design: Design, on: np.ndarray, price: float) -> None:
+        search, any_number = self.search, (0, self.system.wind.max_count if self.system.wind else 0)
+        found = redispatch(
+            self.system,
+            self.scenarios,
+            on,
+            any_number,
+            cap_t=search.cap_t,
+            options=search.options,
+            deadline=search.deadline,
+        )
+        if found is not None:
+            search.offer(Design(design.built, found[1]), found[0], price)

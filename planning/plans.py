@@ -1,0 +1,184 @@
+"""What generation plans and hub designs have in common: their answer, CO2 limits and the value of information."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeVar
+
+import pandas as pd
+
+from planning.solver.terms import relative_gap
+from surrogate.errors import InputError
+
+PlanStatus = Literal["ok", "time_limit", "infeasible"]
+
+ROUNDING = 1e-7
+"""The share by which solvers' tolerances may blur a cost or a cap."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Replay:
+    """A fixed design, operated on every day of the data.
+
+    Attributes
+    ----------
+    cost : float
+        Capital and operation, on the same basis as the plan's cost. What is not served costs nothing.
+    co2_t : float
+        Tonnes a year.
+    short_hours : float
+        The hours of the data that miss a demand or the reserve.
+    meets_cap : bool
+    steps : DataFrame
+        The operation in each step.
+    days : DataFrame
+        Each day's totals, with its ``short_hours``.
+    """
+
+    cost: float
+    co2_t: float
+    short_hours: float
+    meets_cap: bool
+    steps: pd.DataFrame = field(repr=False)
+    days: pd.DataFrame = field(repr=False)
+
+    @property
+    def holds(self) -> bool:
+        """Whether every hour is served within the cap."""
+        return self.meets_cap and not self.short_hours
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    """A design, its cost and what is proven about it. Without a design, the numbers are NaN and ``reason`` says why.
+
+    Attributes
+    ----------
+    status : {"ok", "time_limit", "infeasible"}
+    design : dict
+        How many of each kind of equipment.
+    costs : dict
+        ``capital``, and each part of the operating cost.
+    lower_bound : float
+        No design is cheaper on the days that ``bound_on`` names.
+    co2_t, co2_cap_t : float
+        Tonnes a year. The cap is None if there is none.
+    replay : Replay or None
+    rounds : DataFrame
+        The ``lower_bound`` and the best ``cost`` after each ``step`` of the search.
+    warnings : tuple of str
+    """
+
+    status: PlanStatus
+    reason: str = ""
+    design: Mapping[str, int] = field(default_factory=dict)
+    costs: Mapping[str, float] = field(default_factory=dict)
+    lower_bound: float = math.nan
+    bound_on: str = ""
+    co2_t: float = math.nan
+    co2_cap_t: float | None = None
+    replay: Replay | None = None
+    rounds: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def found(self) -> bool:
+        """Whether there is a design."""
+        return bool(self.costs)
+
+    @property
+    def cost(self) -> float:
+        """Capital and operation together."""
+        return sum(self.costs.values()) if self.found else math.nan
+
+    @property
+    def gap(self) -> float:
+        """The distance from the cost to the lower bound, as a share of the cost."""
+        return relative_gap(self.cost, self.lower_bound) if self.found else math.nan
+
+
+AnyPlan = TypeVar("AnyPlan", bound=Plan)
+
+
+def cost_or_verdict(plan: Plan) -> float:
+    """Return a plan's cost: infinite if none is feasible, and NaN if none was found in time."""
+    return math.inf if plan.status == "infeasible" else plan.cost
+
+
+def within_cap(co2_t: float, cap_t: float | None) -> bool:
+    """Return whether emissions keep a cap, as far as a solver can tell."""
+    return cap_t is None or co2_t <= cap_t * (1 + ROUNDING) + 1e-6
+
+
+def sweep_limits(
+    solve: Callable[[float | None], AnyPlan],
+    cheapest: Callable[[], AnyPlan],
+    caps_t: Sequence[float | None],
+    cuts: Sequence[float],
+) -> list[AnyPlan]:
+    """Return ``solve(cap)`` for each cap with each cut, whichever is lower. A cut is a share of the cheapest plan's."""
+    for cap_t in caps_t:
+        if cap_t is not None and not 0 <= cap_t < math.inf:
+            raise InputError(f"co2_cap_t must be tonnes a year, 0 or more, not {cap_t!r}.")
+    for cut in cuts:
+        if not 0 <= cut <= 1:
+            raise InputError(f"co2_cut must be a share from 0 to 1 (0.2 is a fifth less), not {cut!r}.")
+    baseline = cheapest() if any(cuts) else None
+    plans = []
+    for cap_t in caps_t:
+        for cut in cuts:
+            if baseline is None or not cut:
+                plans.append(solve(cap_t))
+            elif baseline.found:
+                plans.append(solve(min((1 - cut) * baseline.co2_t, math.inf if cap_t is None else cap_t)))
+            else:
+                plans.append(baseline)
+    return plans
+
+
+@dataclass(frozen=True)
+class InformationValue:
+    """What it is worth to plan for uncertainty, and to be rid of it.
+
+    A cost is infinite where nothing is feasible, and NaN where the time ran out. Each is as exact as the solver's gap.
+
+    Attributes
+    ----------
+    ev : float
+        The cost of the plan made on mean inputs.
+    eev : float
+        The cost of that plan's design under the scenarios.
+    rp : float
+        The stochastic optimum.
+    wait_and_see : float
+        The expected cost if each scenario had a design of its own.
+
+    Examples
+    --------
+    >>> value = InformationValue(ev=90, eev=120, rp=100, wait_and_see=95)
+    >>> value.vss, value.evpi
+    (20, 5)
+    """
+
+    ev: float
+    eev: float
+    rp: float
+    wait_and_see: float
+
+    @classmethod
+    def of(cls, ev: float, eev: float, rp: float, wait_and_see: float) -> InformationValue:
+        """Return these costs, each replaced by the one before it in their known order if the gaps left it dearer."""
+        rp = eev if eev < rp else rp
+        return cls(ev, eev, rp, rp if rp < wait_and_see else wait_and_see)
+
+    @property
+    def vss(self) -> float:
+        """The value of the stochastic solution, EEV - RP."""
+        return self.eev - self.rp
+
+    @property
+    def evpi(self) -> float:
+        """The expected value of perfect information, RP - wait-and-see."""
+        return self.rp - self.wait_and_see

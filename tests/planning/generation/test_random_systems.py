@@ -1,0 +1,115 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import parallel_config
+
+from planning import Finance, GenerationProblem, PowerSystem, SolverOptions, ThermalUnit, Turbine, WindFarm, cut_days
+from tests.planning.generation.commitment_checker import check_plan, unit_cost
+
+TURBINE = Turbine(rated_kw=3000, power_curve=[(0, 0), (12, 3000), (40, 3000)])
+
+
+def random_unit(random, name):
+    max_mw, hot = float(random.integers(30, 120)), float(random.integers(0, 900))
+    return ThermalUnit(
+        name,
+        min_mw=max_mw * random.uniform(0.1, 0.5),
+        max_mw=max_mw,
+        cost_per_mwh=random.uniform(15, 70),
+        no_load_cost_per_h=random.uniform(0, 500),
+        min_up_h=float(random.integers(0, 11)),
+        min_down_h=float(random.integers(0, 11)),
+        hot_start_cost=hot,
+        cold_start_cost=hot * random.uniform(1, 4),
+        cooling_h=float(random.integers(0, 8)),
+        initial_h=float(random.choice([-12, -7, -2, 2, 6, 12])),
+        ramp_mw_per_h=max_mw * random.uniform(0.03, 0.3),
+        capex_per_kw=random.uniform(300, 1500),
+        co2_kg_per_mwh=random.uniform(300, 900),
+        existing=bool(random.random() < 0.15),
+    )
+
+
+def random_case(seed, n_days=3, step_h=3):
+    random = np.random.default_rng(seed)
+    units = [random_unit(random, f"unit{number}") for number in range(5)]
+    wind = WindFarm(TURBINE, cost=random.uniform(2e6, 7e6), co2_kg_per_mwh=15) if seed % 4 else None
+    price = 250.0 if seed % 3 == 0 else None
+    system = PowerSystem(units, Finance(0.07, 20), 0.1, wind, price, import_co2_kg_per_mwh=400)
+    time = pd.date_range("2024-03-01", periods=n_days * 24 // step_h, freq=f"{step_h}h")
+    demand_mw = (120 - 45 * np.cos(time.hour / 24 * 2 * np.pi)) * random.uniform(0.8, 1.2, len(time))
+    return system, pd.DataFrame({"demand_mw": demand_mw, "wind_speed": random.uniform(0, 13, len(time))}, time)
+
+
+@pytest.mark.parametrize("co2_cut", [0, 0.12])
+@pytest.mark.parametrize("seed", range(8))
+def test_both_methods_keep_every_rule_and_agree(seed, co2_cut):
+    system, data = random_case(seed)
+    problems = [
+        GenerationProblem(system, data, scenarios="all", method=method, solver=SolverOptions(gap=1e-4))
+        for method in ("decomposition", "extensive")
+    ]
+    cheapest = problems[0].solve(refine=False, replay=False) if co2_cut else None
+    cap_t = (1 - co2_cut) * cheapest.co2_t if cheapest and cheapest.found else None
+    ours, reference = (problem.solve(co2_cap_t=cap_t, refine=False, replay=False) for problem in problems)
+    assert ours.status == reference.status != "time_limit"
+    if reference.status == "infeasible":
+        assert ours.reason == reference.reason != ""
+        return
+    for plan in (ours, reference):
+        check_plan(system, plan, TURBINE.power_kw(cut_days(data)["wind_speed"]) / 1000)
+        assert plan.gap <= 1.01e-4
+    assert ours.lower_bound <= reference.cost * (1 + 1e-7)
+    assert reference.lower_bound <= ours.cost * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_unit_against_every_possible_commitment(seed):
+    random = np.random.default_rng(seed)
+    drawn = vars(random_unit(random, "coal"))
+    unit = ThermalUnit(
+        **drawn | {"min_mw": 0, "max_mw": 100, "cost_per_mwh": 20, "ramp_mw_per_h": None, "existing": True}
+    )
+    demand_mw = random.choice([0.0, 5.0, 60.0], size=8)
+
+    def cost(on):
+        try:
+            return unit_cost(unit, on, demand_mw * on, 3) + 3 * 35 * demand_mw @ ~on
+        except AssertionError:
+            return np.inf
+
+    system = PowerSystem([unit], Finance(0, 1), import_price_per_mwh=35)
+    data = pd.DataFrame({"demand_mw": demand_mw}, pd.date_range("2024-01-01", periods=8, freq="3h"))
+    plan = GenerationProblem(system, data, solver=SolverOptions(gap=0)).solve()
+    assert plan.cost / 365 == pytest.approx(
+        min(cost(np.array(on)) for on in itertools.product([False, True], repeat=8))
+    )
+
+
+def test_the_number_of_processes_changes_nothing():
+    system, data = random_case(3)
+    problem = GenerationProblem(system, data, scenarios=2)
+    alone = problem.solve(co2_cut=0.1)
+    with parallel_config(n_jobs=2):
+        together = problem.solve(co2_cut=0.1)
+    assert (alone.cost, alone.lower_bound, alone.replay.cost) == (
+        together.cost,
+        together.lower_bound,
+        together.replay.cost,
+    )
+    pd.testing.assert_frame_equal(alone.output_mw, together.output_mw)
+
+
+@pytest.mark.parametrize(
+    ("on", "output_mw", "complaint"),
+    [
+        ([1, 0, 0], [20, 0, 0], "too soon"),
+        ([1, 1, 1], [20, 45, 45], "too fast"),
+        ([1, 1, 0], [20, 20, 5], "out of range"),
+    ],
+)
+def test_the_checker_notices_a_broken_rule(on, output_mw, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        unit_cost(ThermalUnit("coal", 10, 50, 20, min_up_h=2, ramp_mw_per_h=10), on, output_mw, 1)
