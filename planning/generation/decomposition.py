@@ -26,6 +26,8 @@ from planning.plans import ROUNDING, within_cap
 _CUT_SHARE, _DAY_SHARE = 0.1, 0.6
 _LOOSEST_DAY_GAP = 0.005
 _MOST_PRICES = 6
+# The larger a capped problem, the more rounds of MILPs it gets before the extensive form takes over.
+_FEWEST_ROUNDS, _SWITCHES_A_ROUND = 5, 150
 # After this share of the time, any plan matters more than a better bound.
 _PATIENCE = 0.1
 
@@ -60,12 +62,17 @@ class Decomposition:
             search.record(step, solution.bound)
             if search.finished or design is None:
                 return
-            step = self._advance(design)
+            step = "" if self._branching_is_quicker() else self._advance(design)
             if not step:
-                # Pricing the cap has left a gap that only branching across days can close.
+                # Pricing the cap can leave a gap that only branching across days will close.
                 solve_extensive(search)
                 return
         search.record(step)
+
+    def _branching_is_quicker(self) -> bool:
+        switches = self.scenarios.demand_mw.size * len(self.system.units)
+        rounds = sum(step != "relaxed days" for step, _, _ in self.search.log)
+        return self.search.cap_t is not None and rounds > _FEWEST_ROUNDS + switches / _SWITCHES_A_ROUND
 
     def _advance(self, design: Design) -> str:
         """Learn what is cheapest to learn about a proposal, and return the step's name; nothing if there is none."""
@@ -174,16 +181,18 @@ class Decomposition:
         )
         if still_open is None:
             return False
+        share_wind = design.built not in self._ranges and not known.turbines
         tried = self._ranges.setdefault(design.built, [])
         widths = [high - low for low, high in tried if low <= design.turbines <= high]
-        if len(widths) > 1:
+        if widths:
             reach = min(widths) // 4
             still_open = max(still_open[0], design.turbines - reach), min(still_open[1], design.turbines + reach)
         if still_open[0] >= still_open[1]:
             return False
         trial = self._trials[known]
-        jobs, rent = self._renting(known, trial, still_open, share_wind=not tried and not known.turbines)
-        tried += [still_open] * (1 if not tried and not known.turbines else 2)
+        jobs, rent = self._renting(known, trial, still_open, share_wind=share_wind)
+        if not share_wind:
+            tried.append(still_open)
         answers = solve_days("Committing each day", commit_day, jobs)
         schedule = whole_schedule(answers)
         if schedule is None:

@@ -1,0 +1,65 @@
+"""The keys of a ``generation`` case."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pipelines.cases.design import DesignCase
+from pipelines.cases.schema import Keys, OneOrMany
+from pipelines.cases.sources import Series, Source
+from pipelines.cases.wind import TurbineKeys, WindSpeed
+
+Count = Annotated[int, Field(ge=1)]
+
+
+class CandidateTurbine(TurbineKeys):
+    """The turbine of which any number may be built."""
+
+    cost: float = Field(ge=0, description="The capital cost of one.")
+    co2_kg_per_mwh: float = Field(0.0, ge=0, description="Counted on the wind energy that is used.")
+    max_count: int = Field(100_000, ge=0, le=1_000_000, description="The most that may be built.")
+
+
+class ScenarioCounts(Keys):
+    """The clusters of each series. The scenarios are all their combinations."""
+
+    demand_mw: Count | Literal["auto"] = Field("auto", description="Clusters of the days of demand.")
+    wind_speed: Count | Literal["auto"] = Field("auto", description="Clusters of the days of wind.")
+
+
+class GenerationCase(DesignCase):
+    """Choose thermal units and turbines for a demand, and commit the units day by day."""
+
+    demand_mw: Series = Field(description="The demand.")
+    units: Source = Field(description="A table with a row for each thermal unit.")
+    existing: Annotated[list[str], OneOrMany] = Field(
+        [], description="The units that are built already, at no capital cost: a list of names, or `all`."
+    )
+    wind_speed: WindSpeed | None = Field(None, description="The measured wind, if turbines may be built.")
+    turbine: CandidateTurbine | None = Field(None, description="The turbine on offer.")
+    reserve: float = Field(0.0, ge=0, le=1, description="The share by which running thermal capacity exceeds demand.")
+    import_price_per_mwh: float | None = Field(None, ge=0, description="The price at which shortfalls are bought.")
+    import_co2_kg_per_mwh: float = Field(0.0, ge=0, description="The emissions of what is bought.")
+    extreme_share: float | None = Field(
+        None, ge=0, le=1, description="Also price the plan with this share of all days at the worst case, importing."
+    )
+    approach: Literal["deterministic", "worst_case", "stochastic"] = Field(
+        "stochastic", description="Plan on the mean day, on each hour's highest demand with no wind, or on scenarios."
+    )
+    scenarios: ScenarioCounts | Count | Literal["auto", "all"] = Field(
+        "auto", description="Clusters of each series; one number of joint clusters; `auto`; or `all` the real days."
+    )
+    compare: bool = Field(True, description="Also plan by the other approaches, for the report.")
+    method: Literal["decomposition", "extensive"] = Field(
+        "decomposition", description="`extensive` solves all scenarios as one MILP: the slow reference."
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.turbine and not self.wind_speed:
+            raise ValueError("A `turbine` needs a `wind_speed`. Add that series, or remove the turbine.")
+        if self.extreme_share is not None and self.import_price_per_mwh is None:
+            raise ValueError("`extreme_share` prices shortfalls as imports. Add `import_price_per_mwh`.")
+        return self

@@ -1,0 +1,101 @@
+import json
+
+import pandas as pd
+import pytest
+
+from pipelines import run_case
+from pipelines.cases.loading import load_case
+from pipelines.kinds.generation import KIND
+from pipelines.starters import write_starter
+from surrogate.errors import InputError
+
+
+def outcome(case, **overrides):
+    return KIND.run(load_case(case, overrides))
+
+
+def test_the_ten_unit_day_costs_what_is_known(shared, tmp_path):
+    case = shared / "cases" / "ten-unit-day.yaml"
+    assert outcome(case).result["cost"]["total"] / 365 == pytest.approx(564_837.13, abs=0.01)
+    units = pd.read_csv(shared / "data" / "thermal-units.csv").drop(columns="ramp_mw_per_h")
+    units.to_csv(tmp_path / "units.csv", index=False)
+    result = outcome(case, units=str(tmp_path / "units.csv")).result
+    assert result["cost"]["total"] / 365 == pytest.approx(563_431.25, abs=0.01)
+    assert (result["cost"]["capital"], result["replay"]["short_hours"]) == (0, 0)
+
+
+def test_ontario_reproduces_the_published_table(shared):
+    found = outcome(shared / "cases" / "ontario.yaml")
+    plans = found.result["approaches"]
+    assert [name for name, count in plans["deterministic"]["design"].items() if count] == [
+        f"unit{number}" for number in (1, 2, 4, 5, 6)
+    ]
+    assert plans["deterministic"]["cost"]["total"] == pytest.approx(5.564822e9, rel=1e-6)
+    assert plans["worst_case"]["cost"]["total"] == pytest.approx(7.370420e9, rel=1e-6)
+    assert (found.result["thermal_mw"], found.result["design"]["turbines"]) == (1522, 0)
+    assert found.result["cost"]["total"] == pytest.approx(6.3486e9, rel=5e-4)
+    assert found.result["lower_bound"] >= 0.999 * found.result["cost"]["total"]
+    assert "reserve in 58 h" in found.cautions[0]
+    table = next(section for section in found.sections if "approaches" in section.title).blocks[1]
+    assert table.loc[0, ["Demand (h)", "Reserve (h)"]].tolist() == [495, 1477]
+
+
+def test_ontario_cuts_a_fifth_with_399_turbines(shared):
+    result = outcome(shared / "cases" / "ontario.yaml", approach="deterministic", co2_cut=0.2, compare=False).result
+    assert (result["thermal_mw"], result["design"]["turbines"]) == (1282, 399)
+    assert result["cost"]["total"] == pytest.approx(6.0112e9, rel=1e-5)
+
+
+def test_an_impossible_ontario_says_which_hour_lacks_how_much(shared):
+    found = outcome(shared / "cases" / "ontario.yaml", **{"approach": "worst_case", "demand_mw.scale": 0.07})
+    assert (found.status, found.exit_code) == ("infeasible", 3)
+    assert "Hour 18 " in found.headline
+    assert "lacks 127.5 MW" in found.headline
+    assert "need 1,789 MW" in found.headline
+
+
+@pytest.fixture
+def example(tmp_path):
+    return write_starter("generation", tmp_path / "example")
+
+
+def test_the_example_writes_a_sweep_and_the_days_that_fall_short(example):
+    settings = {"step_h": 4, "approach": "deterministic", "refine": False, "co2_cut": [0, 0.1, 1], "scenarios": 2}
+    run = run_case(example, overrides=settings | {"value_of_information": True}, jobs=1)
+    result = json.loads((run.folder / "result.json").read_text())
+    days = pd.read_csv(run.folder / "replay_days.csv")
+    assert result["replay"]["short_hours"] == days["short_hours"].sum() > 0
+    assert result["cost"]["total"] == pytest.approx(result["cost"]["capital"] + result["cost"]["operating"])
+    assert [point["status"] for point in result["sweep"]] == ["ok", "ok", "infeasible"]
+    assert result["sweep"][1]["co2_t"] <= 0.9 * result["co2_t"] * (1 + 1e-6)
+    assert result["value_of_information"]["evpi"] >= 0
+    page = run.report.read_text()
+    assert all(title in page for title in ("On the real days", "The cost of cutting CO2", "What uncertainty costs"))
+
+
+QUICK = {"step_h": 6, "approach": "deterministic", "co2_cut": 0, "replay": False, "compare": False, "existing": []}
+
+
+def test_a_table_of_units_as_a_spreadsheet_saves_it(example):
+    (example.parent / "units.csv").write_text(
+        "Unit;Min (MW);Max MW;Cost per MWh;Ramp MW per h;Fuel\n1;10,5;300;20;;coal\n2;0;50;90,5;-;oil\n"
+    )
+    found = outcome(example, **QUICK | {"existing": [1]})
+    assert found.result["design"]["1"] == 1
+    assert any("'Fuel'" in warning for warning in found.warnings)
+    assert any("free to build: 2" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("ramp_mw_per_h", "ramp_mw_per_hr", "units.csv: .*Did you mean 'ramp_mw_per_h'"),
+        (",45,", ",fast,", "units.csv: .*ramp_mw_per_h.*'fast'"),
+        ("diesel", "gas_turbine", "'gas_turbine' is taken"),
+    ],
+)
+def test_a_slip_in_the_units_is_refused(example, old, new, message):
+    units = example.parent / "units.csv"
+    units.write_text(units.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        outcome(example, **QUICK)
