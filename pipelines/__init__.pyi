@@ -1,3 +1,5 @@
+from .plant.applying import advise as advise
+from .plant.applying import predict as predict
 from .reading import read_table as read_table
 from .running import Run as Run
 from .running import run_case as run_case

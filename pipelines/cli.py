@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -14,6 +14,9 @@ from typer import Argument, Option
 from pipelines import terminal
 from pipelines.kinds import kind_names
 from surrogate.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 app = typer.Typer(
     help="From messy plant and energy data to decisions that are checked against reality.",
@@ -125,6 +128,66 @@ def run(
         finished = run_case(case, out, overrides=parse_overrides(settings or []), jobs=jobs)
     terminal.show_run(finished)
     raise typer.Exit(finished.outcome.exit_code)
+
+
+@app.command()
+def predict(run: RunName, file: NewRows, out: OutFile, settings: ReadingKeys = None) -> None:
+    """Predict each target, with its interval, for every row of a file."""
+    from pipelines.cases.loading import parse_overrides
+    from pipelines.plant import applying
+
+    with _wrong_input_exits():
+        _refuse_overwriting(file, out)
+        _write_rows(applying.predict(run, file, reading=parse_overrides(settings or [])), out)
+
+
+@app.command()
+def advise(run: RunName, file: NewRows, out: OutFile, settings: ReadingKeys = None, jobs: Jobs = None) -> None:
+    """Advise setpoints for every row of a file."""
+    from pipelines.cases.loading import parse_overrides
+    from pipelines.plant import applying
+
+    with _wrong_input_exits():
+        _refuse_overwriting(file, out)
+        with terminal.showing_progress():
+            advice = applying.advise(run, file, reading=parse_overrides(settings or []), jobs=jobs)
+        _write_rows(advice, out)
+
+
+def _refuse_overwriting(file: Path, out: Path) -> None:
+    if file.exists() and out.exists() and out.samefile(file):
+        raise InputError(f"--out is the input file, {file}, which is never changed. Choose another name.")
+
+
+def _write_rows(rows: "pd.DataFrame", out: Path) -> None:
+    from pipelines.results.folder import replace_file
+    from pipelines.results.formats import to_csv
+
+    terminal.warn(rows.attrs["warnings"])
+    replace_file(out, to_csv(rows))
+    counts = ", ".join(f"{count:,} {status}" for status, count in rows["status"].value_counts().items())
+    terminal.say(f"Wrote {len(rows):,} rows to {out}: {counts or 'none'}.", stderr=not out.is_file())
+
+
+@app.command()
+def ui(port: Annotated[int, Option("--port", min=1, max=65535, help="The port on this computer.")] = 5000) -> None:
+    """Open MLflow's own interface on the store that runs are recorded in."""
+    from surrogate.tracking.store import local_database, tracking_uri, using_store
+
+    uri, database = tracking_uri(), local_database()
+    if uri.startswith(("http://", "https://")):
+        terminal.say(f"Runs are recorded on an MLflow server, which has its own interface: {uri}")
+        return
+    with _wrong_input_exits():
+        if database and not database.exists():
+            raise InputError(f"There is no store at {database}. Run a case here first, or set MLFLOW_TRACKING_URI.")
+    # Opening the store mends its paths if it was moved.
+    with using_store():
+        terminal.say(f"MLflow is starting at http://127.0.0.1:{port}. Stop it with Ctrl-C.")
+    sys.stdout.flush()
+    options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options])
 
 
 def main() -> None:

@@ -68,6 +68,8 @@ def show_run(run: Run) -> None:
     say(run.outcome.headline, "bold")
     if run.outcome.answer is not None:
         _show_table(run.outcome.answer)
+    if run.outcome.afterword:
+        say(run.outcome.afterword)
     say(f"Report: {run.report}")
 
 

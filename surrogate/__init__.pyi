@@ -10,3 +10,8 @@ from .folds import BlockedKFold as BlockedKFold
 from .models.ann import ANNRegressor as ANNRegressor
 from .search.genetic import GeneticSearchCV as GeneticSearchCV
 from .selection.selector import SurrogateSelector as SurrogateSelector
+from .selection.sensor import SoftSensor as SoftSensor
+from .setpoints.advice import Advice as Advice
+from .setpoints.optimizer import SetpointOptimizer as SetpointOptimizer
+from .tracking.models import load_surrogate as load_surrogate
+from .tracking.models import log_surrogate as log_surrogate

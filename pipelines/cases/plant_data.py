@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -103,6 +103,8 @@ class PlantData:
     files : tuple of Path
     rules : Rules
         For judging the rows of new files.
+    labels : dict
+        The header rows that a tag's name was joined from, by which `find` knows it too.
     """
 
     frame: pd.DataFrame
@@ -114,12 +116,13 @@ class PlantData:
     warnings: list[str]
     files: tuple[Path, ...]
     rules: Rules
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def find(self, name: str) -> str:
         """Return the process, derived or lab tag that ``name`` means; see `pipelines.reading.find_tag`."""
         from pipelines.reading import find_tag
 
-        return find_tag(name, [*self.frame, *(() if self.lab is None else self.lab)])
+        return find_tag(name, [*self.frame, *(() if self.lab is None else self.lab)], self.labels)
 
 
 def load_plant_data(case: PlantCase, *, held: Iterable[str] = ()) -> PlantData:

@@ -24,11 +24,12 @@ def load(case: PlantCase, held: Iterable[str]) -> PlantData:
     derived = _formulas(case, table)
     tags = [*_numeric(table), *derived]
     lab = _read_lab(case, table, tags, several_trains=bool(trains.any()))
-    nonnegative = _find_all("nonnegative", case.nonnegative, [*tags, *(_numeric(lab) if lab else [])])
-    steady = _find_all("held", case.held, tags)
+    labels = (lab.labels if lab else {}) | table.labels
+    nonnegative = _find_all("nonnegative", case.nonnegative, [*tags, *(_numeric(lab) if lab else [])], labels)
+    steady = _find_all("held", case.held, tags, labels)
     for name in held:
         with suppress(InputError):
-            steady.append(find_tag(name, tags))
+            steady.append(find_tag(name, tags, labels))
     ranges = [(limits.min, limits.max) for limits in case.running.values()]
 
     with task("Cleaning the data"):
@@ -37,7 +38,7 @@ def load(case: PlantCase, held: Iterable[str]) -> PlantData:
             derived=derived,
             nonnegative=[tag for tag in nonnegative if tag in tags],
             held=steady,
-            running=dict(zip(_find_all("running", case.running, tags), ranges, strict=True)),
+            running=dict(zip(_find_all("running", case.running, tags, labels), ranges, strict=True)),
             trains=trains,
         )
     if not prepared.frame.count().any():
@@ -53,6 +54,7 @@ def load(case: PlantCase, held: Iterable[str]) -> PlantData:
         warnings=[*table.warnings, *prepared.warnings],
         files=table.files,
         rules=prepared.rules,
+        labels=labels,
     )
     if case.resample is not None:
         data = _resampled(data, case.resample)
@@ -70,9 +72,9 @@ def _blaming(key: str) -> Iterator[None]:
         raise InputError(f"`{key}`: {error}") from None
 
 
-def _find_all(key: str, names: Iterable[str], tags: list[str]) -> list[str]:
+def _find_all(key: str, names: Iterable[str], tags: list[str], labels: dict[str, tuple[str, ...]]) -> list[str]:
     with _blaming(key):
-        return [find_tag(name, tags) for name in names]
+        return [find_tag(name, tags, labels) for name in names]
 
 
 def _numeric(table: Table) -> list[str]:
@@ -86,7 +88,9 @@ def _formulas(case: PlantCase, table: Table) -> dict[str, Derived]:
     derived: dict[str, Derived] = {}
     for name, formula in case.derived.items():
         [(operation, terms)] = formula.model_dump(exclude_none=True).items()
-        derived[name] = Derived(operation, _find_all(f"derived.{name}", terms, [*_numeric(table), *derived]))
+        derived[name] = Derived(
+            operation, _find_all(f"derived.{name}", terms, [*_numeric(table), *derived], table.labels)
+        )
     return derived
 
 

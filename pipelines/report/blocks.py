@@ -38,6 +38,7 @@ class Details:
 
     summary: str
     blocks: Sequence[Block]
+    is_open: bool = False
 
 
 Block: TypeAlias = str | pd.DataFrame | Chart | Row | Details

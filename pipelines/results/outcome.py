@@ -29,6 +29,8 @@ class Outcome:
         The answer in a sentence. It opens the report and the terminal's summary.
     answer : DataFrame, optional
         The small table under the headline. As everywhere, an index is shown only if it has a name.
+    afterword : str
+        A sentence under that table.
     cautions : sequence of str
         Warnings so important that they stand above the answer's table.
     warnings : sequence of str
@@ -51,6 +53,7 @@ class Outcome:
     answered: bool = True
     headline: str
     answer: pd.DataFrame | None = None
+    afterword: str = ""
     cautions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     result: Mapping[str, Any] = field(default_factory=dict)

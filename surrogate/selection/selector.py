@@ -22,11 +22,12 @@ from surrogate.features.gaps import GapFiller
 from surrogate.folds import BlockedKFold, Fold
 from surrogate.models.ridge_path import cross_validated_errors, fold_losses
 from surrogate.progress import task
+from surrogate.repeatability import repeatably
 from surrogate.selection.cleaners import CLEANERS, try_cleaners
 from surrogate.selection.families import Family, chosen_families
 from surrogate.selection.ranking import simplest_near_best
-from surrogate.selection.tuning import Candidate, Task, model_steps, repeatably, tune
-from surrogate.statistics import Floats, spread_rows
+from surrogate.selection.tuning import Candidate, Task, model_steps, tune
+from surrogate.statistics import Flags, Floats, positive_floor, spread_rows
 
 _FEWEST_ROWS = 10
 # The comparison sees a sample of at most this size; the winner is then fitted on more.
@@ -45,6 +46,8 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         Some of "ridge", "lasso", "svr", "ann" and "trees". All by default.
     cleaners : sequence of str, optional
         Some of "none", "iqr", "lof", "isolation_forest" and "ocsvm". All by default.
+    cleaner_scoring : {"same_rows", "own_rows"}, default="same_rows"
+        "own_rows" scores each cleaner on the rows that it keeps, as published. That rewards throwing data away.
     k : int, "auto" or "all", default="auto"
         How many inputs to keep, by F-test. With "auto", each family tries the counts that suit a ridge, and all.
     keep : sequence of str or int, default=()
@@ -88,6 +91,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         "families": ["array-like", str, None],
         "cleaners": ["array-like", str, None],
         **FTestSelector._parameter_constraints,
+        "cleaner_scoring": [StrOptions({"same_rows", "own_rows"})],
         "quadratic": ["boolean"],
         "smooth": ["boolean"],
         "log_target": ["boolean", StrOptions({"auto"})],
@@ -101,6 +105,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         families: Sequence[str] | None = None,
         cleaners: Sequence[str] | None = None,
         *,
+        cleaner_scoring: str = "same_rows",
         k: int | str = "auto",
         keep: Sequence[str | int] | None = (),
         quadratic: bool = True,
@@ -113,6 +118,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
     ) -> None:
         self.families = families
         self.cleaners = cleaners
+        self.cleaner_scoring = cleaner_scoring
         self.k = k
         self.keep = keep
         self.quadratic = quadratic
@@ -148,10 +154,17 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
 
     def fit_winner(self, X: Any, y: Any) -> CleaningPipeline:
         """Return a copy of the winning pipeline, fitted on other rows with no new search."""
-        rows = spread_rows(len(y), self.most_rows_)
+        y, rows = np.asarray(y, dtype=np.float64), spread_rows(len(y), self.most_rows_)
         with repeatably():
             model: CleaningPipeline = clone(self.best_estimator_)
-            return model.fit(np.asarray(X, dtype=np.float64)[rows], np.asarray(y, dtype=np.float64)[rows])
+            return model.fit(np.asarray(X, dtype=np.float64)[rows], np.maximum(y, self.floor_)[rows])
+
+    def rows_kept(self, X: Floats, y: Floats) -> Flags:
+        """Say which rows the chosen cleaner keeps."""
+        if self.cleaner_ == "none":
+            return np.ones(len(y), dtype=bool)
+        fill, clean = clone(self.best_estimator_[:2]).named_steps.values()
+        return np.asarray(clean.fit_keep(fill.fit(X).fill(X), y))
 
     def predict(self, X: Any) -> Floats:
         """Return one value for each row, gaps or not."""
@@ -171,7 +184,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         """Make the choices that all families share."""
         seed = int(check_random_state(self.random_state).randint(2**31))
         keep = column_positions(self.keep, getattr(self, "feature_names_in_", None), X.shape[1])
-        is_positive = bool((y > 0).all())
+        floor = positive_floor(y)
         if self.cv is None:
             rows = spread_rows(len(y), min(_MOST_ROWS, _MOST_CELLS // X.shape[1]))
             X, y = X[rows], y[rows]
@@ -179,7 +192,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         with repeatably():
             X = GapFiller().fit(X).fill(X)
         with task("Comparing cleaners"):
-            trials = try_cleaners(self.cleaners, X, y, folds, seed, self.n_jobs)
+            trials = try_cleaners(self.cleaners, X, y, folds, seed, self.n_jobs, self.cleaner_scoring == "own_rows")
         best = trials[simplest_near_best([trial.losses for trial in trials])]
         self.cleaner_ = best.name
         self.cleaner_trials_ = [
@@ -187,17 +200,20 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
             for it in trials
         ]
         with repeatably():
-            log_target = self._prefers_logarithm(X, y, best.folds, is_positive)
+            log_target = self._prefers_logarithm(X, y, best.folds, floor)
+            self.floor_ = floor if floor and log_target else -np.inf
+            y = np.maximum(y, self.floor_)
             counts = self._input_counts(X, np.log(y) if log_target else y, best.folds, keep)
         return Task(X, y, best.folds, counts, keep, log_target, self.linear_search == "grid", seed)
 
-    def _prefers_logarithm(self, X: Floats, y: Floats, folds: Sequence[Fold], is_positive: bool) -> bool:
+    def _prefers_logarithm(self, X: Floats, y: Floats, folds: Sequence[Fold], floor: float | None) -> bool:
         if self.log_target != "auto":
-            if self.log_target and not is_positive:
-                raise InputError("log_target needs a target that is always above zero.")
+            if self.log_target and floor is None:
+                raise InputError("log_target needs a target that stays above zero.")
             return bool(self.log_target)
-        if not is_positive:
+        if floor is None:
             return False
+        y = np.maximum(y, floor)
         plain, logged = (fold_losses(cross_validated_errors(X, y, folds, logarithm=it)) for it in (False, True))
         # An exponential runs away beyond the data, so it must help on nearly every fold.
         return bool(logged.mean() < 0.9 * plain.mean() and np.mean(logged < plain) > 0.7)

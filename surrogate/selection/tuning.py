@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures, StandardScaler
-from threadpoolctl import threadpool_limits
 
 from surrogate.features.ftest import FTestSelector
 from surrogate.folds import Fold
 from surrogate.models.ridge_path import fold_losses
-from surrogate.progress import listening
+from surrogate.repeatability import repeatably
 from surrogate.search.genetic import GeneticSearchCV
 from surrogate.selection.families import Family
 from surrogate.statistics import Floats, capped, spread_rows
@@ -52,15 +48,6 @@ class Candidate:
     losses: Floats
     progress: list[float]
     tried: int
-
-
-@contextmanager
-def repeatably() -> Iterator[None]:
-    """Fit on one thread, whose sums don't depend on the cores at hand, and without a search's expected noise."""
-    with threadpool_limits(1), warnings.catch_warnings(), listening(None), config_context(transform_output="default"):
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.filterwarnings("ignore", "overflow encountered")
-        yield
 
 
 def model_steps(

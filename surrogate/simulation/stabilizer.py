@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ class Stabilizer:
         return cls(
             name="large simulated stabilizer",
             setpoints={"bottom_temperature": (168.0, 205.0), "column_pressure": (8.3, 11.3)},
-            specs={"rvp": 7.0, "h2s": 20.0, "water": 80.0},
+            specs={"rvp": 7.6, "h2s": 100.0, "water": 200.0},
             column=Column(
                 stages=10,
                 feed_stage=1,
@@ -95,11 +95,11 @@ class Stabilizer:
             ),
             operators=Operators(
                 usual_setpoints={"bottom_temperature": 181.5, "column_pressure": 9.8},
-                cushion={"rvp": 0.06, "h2s": 0.4, "water": 0.25},
+                cushion={"rvp": 0.134, "h2s": 0.88, "water": 0.7},
                 hold_h=10.0,
                 lag_h=6,
                 reaction=0.5,
-                own_temperature_move_k=1.4,
+                own_temperature_move_k=2.5,
                 pressure_spread_bar=0.45,
                 steps={"bottom_temperature": 0.1, "column_pressure": 0.05},
             ),
@@ -113,7 +113,7 @@ class Stabilizer:
         return cls(
             name="small simulated stabilizer",
             setpoints={"bottom_temperature": (95.0, 140.0), "column_pressure": (1.7, 3.1)},
-            specs={"rvp": 7.8, "h2s": 30.0, "water": 45.0},
+            specs={"rvp": 8.0, "h2s": 150.0, "water": 200.0},
             column=Column(
                 stages=5,
                 feed_stage=0,
@@ -142,16 +142,22 @@ class Stabilizer:
             ),
             operators=Operators(
                 usual_setpoints={"bottom_temperature": 118.0, "column_pressure": 2.4},
-                cushion={"rvp": 0.14, "h2s": 0.45, "water": 0.35},
+                cushion={"rvp": 0.16, "h2s": 0.89, "water": 0.854},
                 hold_h=28.0,
                 lag_h=12,
                 reaction=0.7,
-                own_temperature_move_k=2.2,
+                own_temperature_move_k=4.0,
                 pressure_spread_bar=0.22,
                 steps={"bottom_temperature": 1.0, "column_pressure": 0.1},
             ),
             instruments=Instruments(noise=2.0, analyser_cycle_h=2, records_setpoints=True),
         )
+
+    def with_specs(self, **limits: float) -> Stabilizer:
+        """Return this plant with other specs, and operators who aim where they did before."""
+        specs = {**self.specs, **limits}
+        cushion = {tag: 1 - self.specs[tag] * (1 - self.operators.cushion[tag]) / specs[tag] for tag in specs}
+        return replace(self, specs=specs, operators=replace(self.operators, cushion=cushion))
 
     def simulate(self, days: int = 365, seed: int = 0, dirty: bool = True) -> History:
         """Run the plant by hand for ``days`` days, and return its simulated records.

@@ -6,10 +6,11 @@ import hashlib
 import math
 import os
 import re
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -30,6 +31,14 @@ from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
 EXPERIMENT = "surroplan"
+_ARTIFACT_ROOT = "surroplan.artifact_root"
+_STORED_PATHS = (
+    ("experiment_tags", "value"),
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "storage_location"),
+)
 _LONGEST_NAME, _LONGEST_VALUE, _MOST_ENTRIES = 200, 500, 1000
 
 
@@ -52,6 +61,7 @@ def using_store() -> Iterator[mlflow.MlflowClient]:
             # Two runs that create the same database at once would corrupt it.
             with FileLock(database.with_suffix(".lock")):
                 mlflow.MlflowClient().get_experiment_by_name(EXPERIMENT)
+                _follow_move(database)
         yield mlflow.MlflowClient()
     finally:
         if not was_set:
@@ -64,12 +74,27 @@ def local_database() -> Path | None:
     return Path(uri.removeprefix("sqlite:///")).resolve() if uri.startswith("sqlite:///") else None
 
 
+def _follow_move(database: Path) -> None:
+    """MLflow stores absolute paths, so a store that was moved would look for its models in the old place."""
+    here = (database.parent / "artifacts").as_uri()
+    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+        found = connection.execute("SELECT value FROM experiment_tags WHERE key = ?", [_ARTIFACT_ROOT]).fetchall()
+        for (before,) in set(found) - {(here,)}:
+            for table, column in _STORED_PATHS:
+                connection.execute(
+                    f"UPDATE {table} SET {column} = :here || substr({column}, length(:before) + 1) "
+                    f"WHERE substr({column}, 1, length(:before)) = :before",
+                    {"here": here, "before": before},
+                )
+
+
 def experiment_id(client: mlflow.MlflowClient) -> str:
     """Return the experiment that ``MLFLOW_EXPERIMENT_NAME`` names, or else surroplan's own, creating it if need be."""
     name, database = os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT), local_database()
     if client.get_experiment_by_name(name) is None:
         try:
-            client.create_experiment(name, (database.parent / "artifacts").as_uri() if database else None)
+            root = (database.parent / "artifacts").as_uri() if database else None
+            client.create_experiment(name, root, {_ARTIFACT_ROOT: root} if root else None)
         except MlflowException:
             # Another run may have been quicker.
             if client.get_experiment_by_name(name) is None:
@@ -99,6 +124,7 @@ class TrackedRun:
     client: mlflow.MlflowClient
     experiment: str
     run_id: str
+    name: str
 
     def log(self, parameters: Mapping[str, Any] | None = None, metrics: Mapping[str, Any] | None = None) -> None:
         """Record parameters, and the finite numbers among ``metrics``, under dotted names."""
@@ -143,7 +169,7 @@ def _open(client: mlflow.MlflowClient, experiment: str, name: str, tags: dict[st
     run_id = client.create_run(experiment, tags=tags, run_name=name[:_LONGEST_NAME]).info.run_id
     status = "FAILED"
     try:
-        yield TrackedRun(client, experiment, run_id)
+        yield TrackedRun(client, experiment, run_id, name)
         status = "FINISHED"
     finally:
         client.set_terminated(run_id, status)

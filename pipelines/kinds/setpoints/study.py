@@ -1,0 +1,86 @@
+"""Learning a ``setpoints`` case, and advising its latest row."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pipelines.cases.plant_data import PlantData
+from pipelines.kinds.setpoints.backtest import Backtest, summarise
+from pipelines.kinds.setpoints.schema import SetpointsCase, Spec
+from pipelines.plant.history import find, load_history, new_selector, usable_records
+from pipelines.plant.learned import Learned
+from pipelines.report import with_unit
+from surrogate.errors import InputError
+from surrogate.setpoints.advice import Advice
+from surrogate.setpoints.goal import Goal
+from surrogate.setpoints.optimizer import SetpointOptimizer
+
+
+@dataclass(frozen=True)
+class Study:
+    """A fitted optimiser, its advice for the ``latest`` usable row, and its backtest."""
+
+    case: SetpointsCase
+    learned: Learned
+    optimizer: SetpointOptimizer
+    latest: pd.DataFrame
+    advice: Advice
+    backtest: Backtest
+
+    @property
+    def goal(self) -> Goal:
+        return self.optimizer.advisor_.goal
+
+    def unit(self, tag: str) -> str:
+        return self.learned.data.units.get(tag, "")
+
+    def label(self, tag: str) -> str:
+        return with_unit(tag, self.unit(tag))
+
+
+def study(case: SetpointsCase) -> Study:
+    """Fit, advise and backtest."""
+    data = load_history(case, held=case.setpoints)
+    optimizer = _new_optimizer(case, data)
+    goal = optimizer.goal()
+    records = usable_records(case, data, goal.targets, goal.given)
+    history: dict[str, Any] = {"lab": records.lab, "window_h": records.window_h, "trains": records.trains}
+    optimizer.fit(records.frame, **history)
+    latest = records.frame.dropna(subset=goal.given).tail(1)
+    held_out = records.frame.iloc[optimizer.holdout_start_ :].dropna(subset=goal.given)
+    backtest = summarise(
+        optimizer.backtest(records.frame, **history), held_out, len(set(records.trains)), goal, case, data.units
+    )
+    learned = Learned(data, records, optimizer.sensors_, optimizer.responses_)
+    return Study(case, learned, optimizer, latest, optimizer.advise_row(latest.iloc[0]), backtest)
+
+
+def _new_optimizer(case: SetpointsCase, data: PlantData) -> SetpointOptimizer:
+    signs = {
+        find(data, "gain_signs", target): {find(data, "gain_signs", name): sign for name, sign in known.items()}
+        for target, known in case.gain_signs.items()
+    }
+    return SetpointOptimizer(
+        _by_tag(data, "setpoints", case.setpoints),
+        [find(data, "conditions", name) for name in case.conditions],
+        _by_tag(data, "specs", case.specs),
+        minimize=None if case.minimize is None else find(data, "minimize", case.minimize),
+        maximize=None if case.maximize is None else find(data, "maximize", case.maximize),
+        confidence=case.confidence,
+        gain_signs=signs,
+        method=case.method,
+        holdout=case.holdout,
+        selector=new_selector(case),
+        random_state=case.seed,
+    )
+
+
+def _by_tag(data: PlantData, key: str, limits: Mapping[str, Spec]) -> dict[str, dict[str, float]]:
+    found = {find(data, key, name): it.model_dump(exclude_none=True) for name, it in limits.items()}
+    if len(found) < len(limits):
+        raise InputError(f"`{key}` names one tag twice, among {', '.join(limits)}. Merge the two entries.")
+    return found

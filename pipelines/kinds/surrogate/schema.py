@@ -1,0 +1,15 @@
+"""The keys of a ``surrogate`` case."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from pipelines.cases.plant_data import Tags
+from pipelines.plant.schema import LearningCase
+
+
+class SurrogateCase(LearningCase):
+    """Soft sensors for some tags, from all the others."""
+
+    targets: Tags = Field(min_length=1, description="The tags to predict. None is an input for another.")
+    max_lag: int = Field(0, ge=0, le=1000, description="Inputs up to this many rows earlier count too; targets never.")

@@ -1,0 +1,78 @@
+"""A case's plant data, made ready for learning its targets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipelines.cases.plant_data import PlantData, load_plant_data
+from pipelines.plant.schema import LearningCase
+from pipelines.reading.table import name_files
+from pipelines.reading.units import same_unit
+from surrogate.errors import InputError
+from surrogate.preparation import find_copies
+from surrogate.records import Records
+from surrogate.selection.selector import SurrogateSelector
+
+
+def load_history(case: LearningCase, held: Iterable[str] = ()) -> PlantData:
+    """Return the prepared data, with all trains' rows in one order of time so that the holdout is the latest of each."""
+    data = load_plant_data(case, held=held)
+    if data.trains.any():
+        has_stamps = isinstance(data.frame.index, pd.DatetimeIndex)
+        progress = data.frame.index if has_stamps else data.frame.groupby(data.trains).cumcount()
+        order = progress.argsort(kind="stable")
+        data = replace(data, frame=data.frame.iloc[order], trains=data.trains[order])
+    stated = {find(data, "units", name): unit for name, unit in case.units.items()}
+    for tag, unit in stated.items():
+        if not same_unit(data.units.get(tag, unit), unit):
+            raise InputError(
+                f"`units`: {tag} is in {data.units[tag]} by its file, not in {unit}. Remove it from `units`."
+            )
+    return replace(data, units=data.units | stated)
+
+
+def find(data: PlantData, key: str, name: str) -> str:
+    """Return the tag that ``name``, given under ``key``, means."""
+    try:
+        return data.find(name)
+    except InputError as error:
+        raise InputError(f"`{key}`, in the numeric tags of {name_files(data.files)}: {error}") from None
+
+
+def usable_records(case: LearningCase, data: PlantData, targets: Sequence[str], given: Sequence[str] = ()) -> Records:
+    """Return the records less the ignored tags and those derived from a target, which would give it away."""
+    ignored = {find(data, "ignore", name) for name in case.ignore}
+    if needed := sorted(ignored & {*targets, *given}):
+        raise InputError(f"`ignore` names {needed[0]}, which the case also uses. Remove it from one of the two.")
+    revealing = set(targets)
+    for name, formula in data.rules.derived.items():
+        if revealing & set(formula.tags) and name not in given:
+            revealing.add(name)
+    frame = data.frame.drop(columns=list((ignored | revealing) - set(targets)), errors="ignore")
+    for pair in find_copies(frame, rescaled=True):
+        for target, other in (pair, pair[::-1]):
+            if (
+                target in targets
+                and other not in targets
+                and _is_given_away(frame[target], frame[other], other in given)
+            ):
+                raise InputError(
+                    f"The target {target} is a copy of the input {other}, so a model would learn nothing but that. "
+                    f"Check how the two tags are mapped, or add {other} to `ignore`."
+                )
+    return Records(frame, data.lab, data.window_h or 24, data.trains)
+
+
+def _is_given_away(target: pd.Series, other: pd.Series, is_given: bool) -> bool:
+    """A target may truly be a straight line in a setpoint or a condition, but is not the same reading."""
+    return not is_given or bool(np.isclose(target, other).sum() > 0.9 * min(target.count(), other.count()))
+
+
+def new_selector(case: LearningCase) -> SurrogateSelector:
+    """Return the selector that the case describes."""
+    keys = ("families", "cleaners", "cleaner_scoring", "k", "quadratic", "linear_search")
+    return SurrogateSelector(**{key: getattr(case, key) for key in keys})

@@ -1,0 +1,133 @@
+"""The models of a run, as results and as MLflow runs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.cases.plant_data import PlantData
+from pipelines.report import format_number
+from surrogate.records import Records
+from surrogate.selection.sensor import SoftSensor
+from surrogate.setpoints.response import ResponseModel
+
+if TYPE_CHECKING:
+    from surrogate.tracking.store import TrackedRun
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Each target's soft sensor and, for advice, its response model; with the data that they learned from."""
+
+    data: PlantData
+    records: Records
+    sensors: Mapping[str, SoftSensor]
+    responses: Mapping[str, ResponseModel] = field(default_factory=dict)
+
+    def each(self) -> Iterator[tuple[str, str, SoftSensor]]:
+        """Yield each model with its target and its role."""
+        for tag, sensor in self.sensors.items():
+            yield tag, "soft sensor", sensor
+            if tag in self.responses:
+                yield tag, "response", self.responses[tag]
+
+    def result(self) -> dict[str, Any]:
+        """Return the ``models`` key of ``result.json``."""
+        models = {tag: _summary(sensor) for tag, sensor in self.sensors.items()}
+        for tag, response in self.responses.items():
+            extra = {"drift_window_rows": response.window_, "moves_r2": response.moves_["r2"]}
+            models[tag]["response"] = _summary(response) | extra
+        return models
+
+    def cautions(self) -> list[str]:
+        """Say, in words, which soft sensors are weak."""
+        return [
+            f"The model of {tag} is weak: on the held-out rows it has an R² of {sensor.holdout_['r2']:.2f} and an RMSE "
+            f"of {format_number(sensor.holdout_['rmse'], 3)}, against {format_number(sensor.holdout_['baseline_rmse'], 3)} "
+            "for always guessing the earlier mean. The plant may have drifted, or a tag that matters is missing. "
+            "Do not rely on it alone."
+            for tag, sensor in self.sensors.items()
+            if sensor.verdict_ == "weak"
+        ]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the cleaned data, what was rejected, the leaderboards, and the predictions on the holdout."""
+        data, frame = self.data, self.data.frame
+        tables = {
+            "cleaned": (frame.assign(train=data.trains + 1) if data.trains.any() else frame).dropna(
+                how="all", subset=frame.columns
+            ),
+            "rejected": pd.concat([data.rejected, *self._outliers()], ignore_index=True),
+        }
+        if data.lab is not None:
+            tables["cleaned-lab"] = data.lab
+        if self.sensors:
+            boards = {(tag, role): model.selector_.leaderboard_ for tag, role, model in self.each()}
+            tables["leaderboard"] = pd.concat(boards, names=["target", "model", "rank"]).droplevel("rank")
+            tables["holdout"] = pd.concat({tag: self.holdout(tag) for tag in self.sensors}, names=["target"])
+        return tables
+
+    def holdout(self, tag: str) -> pd.DataFrame:
+        """Return a target's held-out readings, and the soft sensor's predictions of them before it saw them."""
+        sensor, index = self.sensors[tag], self.records.table_for(tag)[0].index
+        both = pd.DataFrame(
+            {"observed": sensor.observed_, "predicted": sensor.out_of_sample_}, index.rename(index.name or "row")
+        )
+        return both.iloc[sensor.holdout_start_ :].dropna()
+
+    def track(self, run: TrackedRun, metadata: Mapping[str, Any]) -> dict[str, str]:
+        """Add a child run for each candidate, register the winners, and return the soft sensors' URIs by target."""
+        from surrogate.tracking.models import register
+
+        uris = {}
+        for tag, role, model in self.each():
+            for candidate in model.selector_.candidates_:
+                with run.child(f"{tag}, {role}: {candidate['candidate']}") as child:
+                    choices = {key: candidate[key] for key in ("family", "inputs", "chosen")}
+                    child.log(
+                        {
+                            "target": tag,
+                            "model": role,
+                            "cleaner": model.selector_.cleaner_,
+                            **choices,
+                            **candidate["parameters"],
+                        },
+                        {"cv_rmse": candidate["cv_rmse"], "holdout": model.holdout_ if candidate["chosen"] else {}},
+                    )
+                    child.log_curve("best_cv_rmse_by_generation", candidate["progress"])
+                    if candidate["chosen"] and model is self.sensors[tag]:
+                        uris[tag] = register(child, model, f"{run.name}-{tag}", {**metadata, "target": tag})
+        return uris
+
+    def _outliers(self) -> Iterator[pd.DataFrame]:
+        for tag, role, model in self.each():
+            if len(model.removed_):
+                times = self.records.table_for(tag)[0].index[model.removed_]
+                reason = f"outlier by {model.selector_.cleaner_}, for the {role} of {tag} only"
+                yield pd.DataFrame({"time": times, "tag": "", "value": np.nan, "reason": reason})
+
+
+def inputs_used(model: SoftSensor) -> list[str]:
+    """Return the inputs that selection kept, lags included."""
+    return list(model.selector_.feature_names_in_[model.model_["select"].get_support()])
+
+
+def _summary(model: SoftSensor) -> dict[str, Any]:
+    selector, winner = model.selector_, model.selector_.candidates_[0]
+    return {
+        "family": selector.family_,
+        "cleaner": selector.cleaner_,
+        "holdout": model.holdout_,
+        "verdict": model.verdict_,
+        "cv_rmse": winner["cv_rmse"],
+        "quadratic": "terms" in model.model_.named_steps,
+        "log_target": selector.log_target_,
+        "parameters": winner["parameters"],
+        "inputs": inputs_used(model),
+        "rows": int(np.isfinite(model.out_of_sample_).sum()),
+        "rows_removed": len(model.removed_),
+    }

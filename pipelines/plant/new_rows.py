@@ -1,0 +1,109 @@
+"""Reading new rows in the terms of the history that the models learned from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.cases.loading import load_source
+from pipelines.plant.stored import StoredModels
+from pipelines.reading import Table, find_tag
+from pipelines.reading.units import convertible, same_unit
+from surrogate.errors import InputError, suggest
+from surrogate.preparation import Rules
+
+Readings = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """One row for each row given, under the history's names and in its units, with impossible readings blanked."""
+
+    frame: pd.DataFrame
+    is_stopped: pd.Series
+    place: str
+    columns_given: list[str]
+    warnings: list[str]
+
+    def require(self, tags: Iterable[str], remedy: str) -> None:
+        """Refuse rows that lack any of the tags."""
+        if absent := [tag for tag in tags if tag not in self.frame]:
+            hint = suggest(absent[0], [name for name in self.columns_given if name not in self.frame])
+            listed = ", ".join(map(repr, absent[:8])) + (f" and {len(absent) - 8} more" if len(absent) > 8 else "")
+            raise InputError(f"{self.place} has no column {listed}. {remedy} {hint if 'mean' in hint else ''}".strip())
+
+
+def read_new_rows(readings: Readings, models: StoredModels, settings: Mapping[str, Any] | None = None) -> NewRows:
+    """Read a file or a frame for the models. ``settings`` are reading keys, such as ``sheet``."""
+    plant = models.plant
+    rules = Rules() if plant.rules is None else Rules.from_dict(plant.rules)
+    inputs = [tag for sensor in models.sensors.values() for tag in sensor.feature_names_in_]
+    terms = [tag for formula in rules.derived.values() for tag in formula.tags]
+    wanted = list(dict.fromkeys([*inputs, *models.sensors, *plant.ranges, *terms]))
+    if isinstance(readings, pd.DataFrame):
+        place, table = (
+            "The frame",
+            Table(readings, readings.attrs.get("units", {}), pd.DataFrame(), (), np.zeros(0, np.intp)),
+        )
+    else:
+        place, table = Path(readings).name, _read_file(Path(readings), models, wanted, settings or {})
+    warnings, columns = list(table.warnings), {}
+    for tag, column in _matches(table, wanted, plant.labels).items():
+        values = pd.to_numeric(table.frame[column], errors="coerce").to_numpy(float, na_value=np.nan)
+        given, expected = table.units.get(column), plant.units.get(tag)
+        if given and expected and not same_unit(given, expected):
+            values = _converted(values, given, expected, f"{place}, column {column!r}")
+            warnings.append(f"{column} is in {given}, and was converted to {expected}.")
+        columns[tag] = values
+    frame, reasons, is_stopped = rules.apply(pd.DataFrame(columns, index=pd.RangeIndex(len(table.frame))))
+    if count := int((frame.isna() & (reasons != "")).any(axis=1).sum()):
+        warnings.append(f"{count:,} of {len(frame):,} rows have a missing or impossible reading.")
+    return NewRows(frame.set_axis(table.frame.index), is_stopped, place, list(map(str, table.frame)), warnings)
+
+
+def _read_file(file: Path, models: StoredModels, wanted: list[str], settings: Mapping[str, Any]) -> Table:
+    """Read the file as the history was read, unless it gives more of the tags when it is left to speak for itself."""
+    keys = models.plant.reading
+    attempts: list[Mapping[str, Any]] = [{}]
+    if keys:
+        attempts = [{key: keys[key] for key in ("day_first", "sheet") if key in keys}, {}, keys]
+    if "names" in keys:
+        attempts.append({**keys, "names": [name for name in keys["names"] if name not in models.sensors]})
+    tables, failure = [], None
+    for attempt in attempts:
+        try:
+            tables.append(load_source(file, {**attempt, **settings}).read(keep_order=True))
+        except InputError as error:
+            failure = failure or error
+    if not tables and failure:
+        raise failure
+    # Names from the case must never relabel a file that has the right ones in another order.
+    named = [table for table in tables if _matches(table, wanted, models.plant.labels)]
+    return (named or tables)[0]
+
+
+def _matches(table: Table, wanted: list[str], labels: Mapping[str, list[str]]) -> dict[str, Any]:
+    """Return the table's column for each tag that has one, also where one of the two files has more header rows."""
+    matches = {}
+    for tag in wanted:
+        with suppress(InputError):
+            matches[tag] = find_tag(tag, table.frame.columns, table.labels)
+    for column in set(table.frame.columns) - set(matches.values()):
+        with suppress(InputError):
+            matches.setdefault(find_tag(column, wanted, {tag: tuple(it) for tag, it in labels.items()}), column)
+    return {tag: matches[tag] for tag in wanted if tag in matches}
+
+
+def _converted(values: Any, given: str, expected: str, place: str) -> Any:
+    source, goal = convertible(given), convertible(expected)
+    if not (source and goal and source.quantity == goal.quantity):
+        raise InputError(f"{place} is in {given}, but the models learned it in {expected}. Export it in {expected}.")
+    factor, offset = source.to(goal)
+    return values * factor + offset

@@ -1,0 +1,15 @@
+"""A simulated history as the files that a plant would export."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pipelines.results.formats import to_csv
+from surrogate.simulation import History
+
+
+def write_history(history: History, folder: Path) -> None:
+    """Write ``simulated-historian.csv`` and ``simulated-lab.csv``, with units in their headers."""
+    for name, frame in (("historian", history.historian), ("lab", history.lab)):
+        labelled = frame.round(4).rename(columns=lambda tag: f"{tag} [{history.units[tag]}]").rename_axis("time")
+        (folder / f"simulated-{name}.csv").write_bytes(to_csv(labelled))

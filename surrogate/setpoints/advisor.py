@@ -1,0 +1,113 @@
+"""From rows of readings to advice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from surrogate.errors import InputError, suggest
+from surrogate.features.gaps import GapFiller
+from surrogate.progress import task
+from surrogate.repeatability import repeatably
+from surrogate.setpoints.advice import Advice
+from surrogate.setpoints.domain import Domain
+from surrogate.setpoints.goal import Goal
+from surrogate.setpoints.situation import Situation
+from surrogate.setpoints.target import TargetModel
+from surrogate.statistics import Floats
+
+_ROWS_IN_A_BATCH = 25
+
+
+@dataclass(frozen=True)
+class Advisor:
+    """Everything that advice needs. Each row is judged alone.
+
+    Attributes
+    ----------
+    goal : Goal
+    inputs : list of str
+        The soft sensors' inputs: setpoints, conditions, and then the responses.
+    models : dict of str to TargetModel
+    domain : Domain
+    consistency : GapFiller
+        How the inputs move together, for spotting one that the others contradict.
+    most_surprise : float
+        The deviations by which a sound reading may differ from what the others imply.
+    risk : float
+        The chance that each margin is exceeded.
+    """
+
+    goal: Goal
+    inputs: list[str]
+    models: dict[str, TargetModel]
+    domain: Domain
+    consistency: GapFiller
+    most_surprise: float
+    risk: float
+
+    def advise(self, rows: pd.DataFrame, n_jobs: int | None = None) -> list[Advice]:
+        """Return the advice for each row."""
+        batches = [rows.iloc[start : start + _ROWS_IN_A_BATCH] for start in range(0, len(rows), _ROWS_IN_A_BATCH)]
+        self._require_given(rows)
+        advice: list[Advice] = []
+        with task("Advising", len(batches)) as advance:
+            # Starting workers takes longer than a few batches do.
+            workers = Parallel(n_jobs if len(batches) > 3 else 1, return_as="generator")
+            for batch in workers(delayed(self._advise_batch)(batch) for batch in batches):
+                advice += batch
+                advance()
+        return advice
+
+    def situations(self, rows: pd.DataFrame) -> list[Situation | Advice]:
+        """Return each row's problem, or else the advice that says why it has none."""
+        self._require_given(rows)
+        numbers = rows.reindex(columns=[*self.inputs, *self.models]).apply(pd.to_numeric, errors="coerce").astype(float)
+        numbers = numbers.where(numbers.abs() < 1e100)
+        read, n_given = numbers[self.inputs].to_numpy(), len(self.goal.given)
+        sound = self._without_contradictions(read)
+        inputs, starts = pd.DataFrame(sound, columns=self.inputs), self.consistency.fill(sound)[:, :n_given]
+        presents = {tag: model.present(inputs, numbers[tag].to_numpy()) for tag, model in self.models.items()}
+        found: list[Situation | Advice] = []
+        for at, given in enumerate(read[:, :n_given]):
+            if missing := _named(self.goal.given, np.isnan(given)):
+                found.append(Advice("bad_input", f"There is no usable reading of {missing}."))
+            elif reason := self.domain.why_outside(given):
+                found.append(Advice("outside_domain", reason))
+            else:
+                present = {tag: presents[tag][at] for tag in self.models}
+                is_doubted = [*(np.isnan(sound[at]) & ~np.isnan(read[at])), *(it.is_wild for it in present.values())]
+                doubted = _named(numbers.columns, is_doubted)
+                notes = [f"The other tags contradict the reading of {doubted}: check it."] if doubted else []
+                found.append(
+                    Situation(self.goal, self.domain, self.models, self.risk, given, starts[at], present, notes)
+                )
+        return found
+
+    def _advise_batch(self, rows: pd.DataFrame) -> list[Advice]:
+        with repeatably():
+            return [it.advise() if isinstance(it, Situation) else it for it in self.situations(rows)]
+
+    def _require_given(self, rows: pd.DataFrame) -> None:
+        for tag in self.goal.given:
+            if tag not in rows:
+                raise InputError(f"Advice needs the present {tag!r}, and there is no such column. {suggest(tag, rows)}")
+
+    def _without_contradictions(self, read: Floats) -> Floats:
+        """Blank each row's most surprising reading until the rest agree."""
+        sound = read.copy()
+        for _ in range(len(self.inputs) // 2):
+            surprise = self.consistency.surprise(sound)
+            wild = np.flatnonzero(surprise.max(axis=1) > self.most_surprise)
+            if not len(wild):
+                break
+            sound[wild, surprise[wild].argmax(axis=1)] = np.nan
+        return sound
+
+
+def _named(tags: Sequence[str], flags: Sequence[bool]) -> str:
+    return ", ".join(tag for tag, flag in zip(tags, flags, strict=True) if flag)

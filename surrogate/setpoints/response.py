@@ -1,0 +1,137 @@
+"""The model of what a move does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from surrogate.repeatability import repeatably
+from surrogate.selection.selector import SurrogateSelector
+from surrogate.selection.sensor import SoftSensor
+from surrogate.setpoints.drift import best_window, fit_locally
+from surrogate.setpoints.gradients import differentiable
+from surrogate.statistics import Floats, Rows, capped_rms, positive_floor, spread_rows
+
+# History tends to understate all gains together by about this share, which no check within that history can show.
+_UNSEEN_GAIN_ERROR = 0.04
+_MOST_ROWS_FOR_WINDOWS = 50_000
+
+
+class ResponseModel(SoftSensor):
+    """A smooth model of a target on the setpoints and conditions alone, fitted with unmeasured drift taken out.
+
+    The first columns of ``X`` are the setpoints, and ``signs`` has +1, -1 or 0 (unknown) for the gain of each. The
+    other parameters and attributes are those of `SoftSensor`.
+
+    Attributes
+    ----------
+    is_logged_ : bool
+        Whether moves multiply the target rather than add to it. Covariances are then of its logarithm.
+    window_ : int or None
+        The rows within which drift was taken as constant; see `surrogate.setpoints.drift`.
+    gains_, gain_errors_, plain_gains_ : ndarray of shape (n_setpoints,)
+        The mean change of the target for one unit of each setpoint, its standard error, and what a plain regression
+        gives.
+    move_covariance_ : ndarray of shape (n_setpoints, n_setpoints)
+        The error in the effect of a move has the variance ``move @ move_covariance_ @ move``.
+    moves_ : dict
+        ``predicted`` and ``observed`` changes of the target across the largest setpoint moves in the holdout, and
+        the ``r2`` between them.
+    """
+
+    _parameter_constraints: ClassVar = {**SoftSensor._parameter_constraints, "signs": ["array-like"]}
+
+    def __init__(
+        self,
+        selector: SurrogateSelector | None = None,
+        *,
+        signs: Sequence[int] = (0,),
+        max_lag: int = 0,
+        holdout: float = 0.25,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(selector, max_lag=max_lag, holdout=holdout, random_state=random_state)
+        self.signs = signs
+
+    def fit(self, X: Any, y: Any, trains: Any = None) -> Self:
+        """Fit on the rows that have every setpoint and condition."""
+        values = np.asarray(X, dtype=np.float64)
+        trains = np.zeros(len(values)) if trains is None else np.asarray(trains)
+        self.is_logged_, self._is_undecided = False, True
+        self.window_: int | None = None
+        super().fit(X, pd.Series(y).where(np.isfinite(values).all(axis=1)), trains)
+        rows = np.flatnonzero(np.isfinite(self.out_of_sample_))
+        with repeatably():
+            self._learn_gains(values[rows], rows, trains[rows])
+        return self
+
+    def working(self, values: Floats) -> Floats:
+        """Return values of the target on the scale on which moves add."""
+        return self.logarithm(values) if self.is_logged_ else values
+
+    def _target_to_fit(self, inputs: pd.DataFrame, y: Floats, trains: Any) -> Floats:
+        X, n_setpoints = inputs.to_numpy(), len(self.signs)
+        with repeatably():
+            # The first call has the rows before the holdout, and only those may decide anything.
+            if self._is_undecided:
+                recent = slice(-_MOST_ROWS_FOR_WINDOWS, None)
+                self._choose_scale_and_window(X[recent], y[recent], trains[recent])
+            steady = fit_locally(X, self.working(y), trains, n_setpoints, self.window_).steady
+        return np.exp(steady) if self.is_logged_ else steady
+
+    def _choose_scale_and_window(self, X: Floats, y: Floats, trains: Any) -> None:
+        self._is_undecided, self.window_ = False, best_window(X, y, trains, self.signs)
+        if positive_floor(y) is None:
+            return
+        logged = self.logarithm(y)
+        plain_fit, logged_fit = (fit_locally(X, it, trains, len(self.signs), self.window_) for it in (y, logged))
+        # Times the geometric mean, an error in the logarithm compares with one in the target's unit.
+        if logged_fit.scatter * np.exp(logged.mean()) < 0.98 * plain_fit.scatter:
+            self.is_logged_, self.window_ = True, best_window(X, logged, trains, self.signs)
+
+    def _new_selector(self) -> SurrogateSelector:
+        return super()._new_selector().set_params(smooth=True, k="all", log_target=self.is_logged_)
+
+    def _learn_gains(self, X: Floats, rows: Rows, trains: Any) -> None:
+        n_setpoints, y = len(self.signs), self.working(self.observed_[rows])
+        local, plain = (fit_locally(X, y, trains, n_setpoints, window) for window in (self.window_, None))
+        values, gradients = differentiable(self.model_)(X[spread_rows(len(X), 1000)])
+        level = values.mean() if self.is_logged_ else 1.0
+        self.gains_, self.plain_gains_ = gradients[:, :n_setpoints].mean(axis=0), plain.gains * level
+        gains = self.gains_ / level
+        covariance = local.covariance + _UNSEEN_GAIN_ERROR**2 * np.outer(gains, gains)
+        self.gain_errors_ = np.sqrt(np.diag(covariance)) * level
+
+        before, after = _pairs(trains, (self.window_ or min(16, len(y) // 40)) // 2 or 1)
+        size = np.sum(((X[after] - X[before])[:, :n_setpoints] * gains) ** 2, axis=1)
+        errors = y - self.working(self.out_of_sample_[rows])
+        self.move_covariance_ = covariance + _error_growth(size, errors[after] - errors[before]) * np.diag(gains**2)
+
+        held_out = np.flatnonzero(rows[before] >= self.holdout_start_)
+        largest = held_out[np.argsort(-size[held_out], kind="stable")[: max(10, len(held_out) // 5)]]
+        predicted, observed = (
+            it[rows[after[largest]]] - it[rows[before[largest]]] for it in (self.out_of_sample_, self.observed_)
+        )
+        r2 = 1 - (capped_rms(observed - predicted) / capped_rms(observed)) ** 2 if observed.any() else 0.0
+        self.moves_: dict[str, Any] = {"predicted": predicted, "observed": observed, "r2": r2}
+
+
+def _pairs(trains: Any, apart: int) -> tuple[Rows, Rows]:
+    """Return the positions of all pairs of rows that are ``apart`` rows apart within a train."""
+    by_train = [np.flatnonzero(trains == train) for train in np.unique(trains)]
+    return np.concatenate([it[:-apart] for it in by_train]), np.concatenate([it[apart:] for it in by_train])
+
+
+def _error_growth(size: Floats, errors: Floats) -> float:
+    """Return how fast the variance of the predicted change grew with the size of the operators' own moves."""
+    if len(size) < 10:
+        return 0.0
+    small, large = size <= np.median(size), size >= np.quantile(size, 0.9)
+    added, larger_by = (
+        capped_rms(errors[large]) ** 2 - capped_rms(errors[small]) ** 2,
+        size[large].mean() - size[small].mean(),
+    )
+    return float(np.clip(added / larger_by, 0, 1)) if larger_by > 0 else 0.0

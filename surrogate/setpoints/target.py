@@ -1,0 +1,192 @@
+"""One target's two models together: where the plant is, what a move does, and how sure both are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from surrogate.selection.sensor import SoftSensor
+from surrogate.setpoints.gradients import Differentiable, differentiable
+from surrogate.setpoints.response import ResponseModel
+from surrogate.statistics import Floats, capped, capped_rms, conformal_bound
+
+# In deviations of the soft sensor's error: a reading counts fully up to the first, and not at all beyond the second.
+_DOUBTFUL, _WILD = 2.5, 5.0
+# The rest stays in the margin, since the noise is only an estimate.
+_SHARE_OF_NOISE_TAKEN_OFF = 0.8
+
+
+@dataclass(frozen=True)
+class Present:
+    """A target's present value on the working scale, and the variance that these ``inputs`` add to its error."""
+
+    value: float
+    added_variance: float
+    has_reading: bool
+    is_wild: bool
+    inputs: Floats
+
+
+@dataclass(frozen=True)
+class TargetModel:
+    """Predicts a target as its present value plus the modelled change.
+
+    Values are on the working scale, which is the logarithm if the response model says so.
+
+    Attributes
+    ----------
+    sensor : SoftSensor
+    response : ResponseModel
+    errors, errors_with_reading : ndarray of shape (n_rows,)
+        Out-of-sample errors of the soft sensor alone, and of the sensor corrected by an earlier reading, both
+        shrunk by the noise of the readings that they were measured against.
+    deviation : float
+        Of a reading from the soft sensor.
+    persistence : float
+        The share of the sensor's error that lasts, and that a reading can therefore correct.
+    added_variance : float
+        For a sensor that learned from means over hours, the noise that it shows on single rows.
+    spread : float
+        The target's deviation in the history.
+    """
+
+    sensor: SoftSensor
+    response: ResponseModel
+    errors: Floats
+    errors_with_reading: Floats
+    deviation: float
+    persistence: float
+    added_variance: float
+    spread: float
+
+    def natural(self, working: Any) -> Any:
+        """Return values in the target's own unit."""
+        return np.exp(np.minimum(working, 700)) if self.response.is_logged_ else working
+
+    def working_limit(self, limit: float) -> float:
+        """Return a spec's limit on the working scale."""
+        return float(np.log(max(limit, 1e-12))) if self.response.is_logged_ else limit
+
+    def per_unit(self, value: float) -> float:
+        """Return the change in the target's own unit for one on the working scale, at ``value``."""
+        return value if self.response.is_logged_ else 1.0
+
+    def present(self, inputs: pd.DataFrame, readings: Floats) -> list[Present]:
+        """Return where each row stands, from the soft sensor and the reading if there is one."""
+        sensed = self.response.working(self.sensor.predict(inputs))
+        from_gaps = self.sensor.variance_from_gaps(inputs) + np.zeros(len(inputs))
+        if self.response.is_logged_:
+            from_gaps /= np.maximum(np.exp(sensed), np.nanmedian(self.sensor.observed_)) ** 2
+        added = from_gaps + self.added_variance
+        variance = max(self.deviation, 1e-6 * self.spread) ** 2
+        # The sensor's error is a lasting part, which a reading reveals, and the reading's own noise.
+        lasting, noise = self.persistence * variance + added, (1 - self.persistence) * variance
+        deviation, weight = np.sqrt(lasting + noise), lasting / (lasting + noise)
+        surprise = (self.response.working(readings) - sensed) / deviation
+        is_wild, is_used = np.abs(surprise) > _WILD, np.abs(surprise) <= _WILD
+        value = sensed + np.where(is_used, weight * deviation * np.clip(surprise, -_DOUBTFUL, _DOUBTFUL), 0)
+        added = np.where(is_used, np.maximum(weight - self.persistence, 0) * noise, added)
+        return [
+            Present(*it)
+            for it in zip(
+                value.tolist(), added.tolist(), is_used.tolist(), is_wild.tolist(), inputs.to_numpy(), strict=True
+            )
+        ]
+
+    def expected(self, present: Present, start: Floats, conditions: Floats) -> Differentiable:
+        """Return the target as a function of the setpoints. ``start`` has the present setpoints and conditions."""
+        model, n_setpoints = differentiable(self.response.model_), len(start) - len(conditions)
+
+        def modelled(rows: Floats) -> tuple[Floats, Floats]:
+            values, gradients = model(rows)
+            return (np.log(values), gradients / values[:, None]) if self.response.is_logged_ else (values, gradients)
+
+        offset = present.value - modelled(start[None])[0][0]
+
+        def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
+            rows = np.empty((len(setpoints), len(start)))
+            rows[:, :n_setpoints], rows[:, n_setpoints:] = setpoints, conditions
+            values, gradients = modelled(rows)
+            return values + offset, gradients[:, :n_setpoints]
+
+        return evaluate
+
+    def margin(self, present: Present, setpoints_now: Floats, side: int, risk: float) -> Differentiable:
+        """Return how far the target may turn out above (``side`` +1) or below (-1) its prediction, bar ``risk``."""
+        errors = self.errors_with_reading if present.has_reading else self.errors
+        deviations = max(-ndtri(risk), 0.0)
+        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * present.added_variance
+        growth = deviations**2 * self.response.move_covariance_
+
+        def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
+            moves = setpoints - setpoints_now
+            pulls = moves @ growth
+            margin = np.sqrt(at_rest + np.sum(moves * pulls, axis=1) + (1e-9 * self.spread) ** 2)
+            return margin, pulls / margin[:, None]
+
+        return evaluate
+
+
+class PublishedTargetModel(TargetModel):
+    """The published method: one model on every tag, with the responses held as they are, and no margin.
+
+    Responses move when setpoints do, so this misjudges moves. It is kept for comparison.
+    """
+
+    def expected(self, present: Present, start: Floats, conditions: Floats) -> Differentiable:
+        model, n_setpoints = differentiable(self.sensor.model_), len(start) - len(conditions)
+        row = self.sensor.model_["fill"].fill(present.inputs[None])
+
+        def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
+            values, gradients = model(np.hstack([setpoints, row[:, n_setpoints:].repeat(len(setpoints), axis=0)]))
+            per_unit = np.maximum(values, 1e-12) if self.response.is_logged_ else np.ones(len(values))
+            return np.log(per_unit) if self.response.is_logged_ else values, gradients[:, :n_setpoints] / per_unit[
+                :, None
+            ]
+
+        return evaluate
+
+    def margin(self, present: Present, setpoints_now: Floats, side: int, risk: float) -> Differentiable:
+        return lambda setpoints: (np.zeros(len(setpoints)), np.zeros(setpoints.shape))
+
+
+def combine(sensor: SoftSensor, response: ResponseModel, trains: Any, single_rows: pd.DataFrame | None) -> TargetModel:
+    """Return a target's model. ``single_rows`` are the sensor's inputs, if it learned from their means."""
+    errors = sensor.errors(logarithm=response.is_logged_)
+    known = np.isfinite(errors)
+    trains = np.asarray(trains)[known]
+    # An analyser may repeat its last value for some rows, which then say nothing new.
+    cycle = min(round(1 / max(np.mean(np.diff(sensor.observed_[known]) != 0), 1e-3)), max(1, known.sum() // 20))
+    tame = capped(errors[known])
+    earlier = np.nan_to_num(_earlier(tame, trains, cycle))
+    persistence = float(np.clip(tame @ earlier / max(earlier @ earlier, 1e-300), 0, 0.95))
+    reach, with_reading = _DOUBTFUL * capped_rms(errors), errors.copy()
+    with_reading[known] -= persistence * np.clip(earlier, -reach, reach)
+
+    # A spec is on the product, and not on the analyser's noise. Jitter in the error that the sensor's own jitter
+    # cannot account for is that noise. Where rows are far apart everything jitters, and nothing is taken off.
+    sensed = response.working(sensor.out_of_sample_[known])
+    noise = _SHARE_OF_NOISE_TAKEN_OFF * max(_jitter(tame, trains, cycle) - _jitter(sensed, trains, cycle), 0)
+    errors, with_reading = (
+        it * np.sqrt(max(1 - noise / max(capped_rms(it) ** 2, 1e-300), 1 - _SHARE_OF_NOISE_TAKEN_OFF))
+        for it in (errors, with_reading)
+    )
+    on_rows = (
+        0.0 if single_rows is None else capped_rms(np.diff(response.working(sensor.predict(single_rows)))) ** 2 / 2
+    )
+    spread = float(np.nanstd(response.working(sensor.observed_)))
+    return TargetModel(sensor, response, errors, with_reading, reach / _DOUBTFUL, persistence, on_rows, spread)
+
+
+def _earlier(values: Floats, trains: Any, rows: int) -> Floats:
+    return np.asarray(pd.Series(values).groupby(trains).shift(rows))
+
+
+def _jitter(values: Floats, trains: Any, rows: int) -> float:
+    """Return the variance that a series has from one moment to the next, by extrapolating to no time apart."""
+    near, far = (capped_rms(values - _earlier(values, trains, apart)) ** 2 / 2 for apart in (rows, 2 * rows))
+    return float(np.nan_to_num(np.clip(2 * near - far, 0, min(near, far))))
