@@ -32,8 +32,8 @@ def require_choice(name: str, given: object, known: Sequence[str]) -> None:
         raise InputError(f"`{name}` cannot be {given!r}. {suggest(given, known)}")
 
 
-def select_days(data: pd.DataFrame | Days, names: Sequence[str]) -> Days:
-    """Return these series as days of 24 hours, refusing any that is absent, negative or incomplete."""
+def select_days(data: pd.DataFrame | Days, names: Sequence[str], signed: Sequence[str] = ()) -> Days:
+    """Return these series as days of 24 hours, refusing any that is absent, or negative and not ``signed``."""
     # Worker processes import this module, and start faster without pandas.
     from planning.reduction.days import Days, cut_days
 
@@ -50,7 +50,7 @@ def select_days(data: pd.DataFrame | Days, names: Sequence[str]) -> Days:
     if days.period_h != 24:
         raise InputError(f"A plan needs days of 24 h, not periods of {days.period_h:g} h.")
     for name in names:
-        wrong = ~(days[name] >= 0)
+        wrong = ~(days[name] >= (-math.inf if name in signed else 0))
         if wrong.any():
             day, step = divmod(int(wrong.argmax()), wrong.shape[1])
             raise InputError(

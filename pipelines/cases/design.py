@@ -38,7 +38,7 @@ class DesignCase(Case):
     @property
     def caps_t(self) -> list[float | None]:
         """The caps to plan for."""
-        return [*(self.co2_cap_t or [None])]
+        return [*self.co2_cap_t] if self.co2_cap_t else [None]
 
     @property
     def cuts(self) -> list[float]:

@@ -48,7 +48,8 @@ def redispatch(
     for (day, step), wind_mw in model.wind_mw.items():
         import_mw, hours = model.import_mw[day, step], float(scenarios.probabilities[day]) * scenarios.step_h
         import_mw.setlb(least_import_mw[day, step])
-        outputs = [(system.units[unit], model.output_mw[day, unit, step]) for unit in np.flatnonzero(on[day, :, step])]
+        units = np.flatnonzero(on[day, :, step]).tolist()
+        outputs = [(system.units[unit], model.output_mw[day, unit, step]) for unit in units]
         model.rules.add(sum(mw for _, mw in outputs) + wind_mw + import_mw == demand_mw[day, step])
         model.rules.add(wind_mw <= float(scenarios.turbine_mw[day, step]) * model.turbines)
         cost += [hours * unit.cost_per_mwh * mw for unit, mw in outputs]

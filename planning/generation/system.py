@@ -258,7 +258,9 @@ def thermal_units(table: pd.DataFrame, existing: Sequence[str] | str = ()) -> li
     for name in existing:
         if name not in names:
             raise InputError(f"`existing` names {name!r}, which is not a unit. {suggest(name, names)}")
-    rows = [{key: cell for key, cell in row.items() if pd.notna(cell)} for row in table.to_dict("records")]
-    return [
-        ThermalUnit(**row | {"name": name, "existing": name in existing}) for name, row in zip(names, rows, strict=True)
-    ]
+    units = []
+    for name, row in zip(names, table.to_dict("records"), strict=True):
+        stated: dict[str, Any] = {str(key): cell for key, cell in row.items() if pd.notna(cell)}
+        stated.update(name=name, existing=name in existing)
+        units.append(ThermalUnit(**stated))
+    return units

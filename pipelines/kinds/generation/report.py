@@ -52,7 +52,8 @@ class Report:
         daily = "" if plan.costs["capital"] else f" ({format_number(plan.cost / system.discounted_days)} a day)"
         return (
             f"{action}, for {format_number(plan.thermal_mw)} MW of thermal capacity. That costs "
-            f"{designs.amount(plan.cost)} over {count_of(system.finance.years, 'year')}{daily}, {designs.verdict(plan)}."
+            f"{designs.amount(plan.cost)} over {count_of(system.finance.years, 'year')}{daily}, "
+            f"{designs.verdict(plan)}."
         )
 
     def answer(self, extreme_cost: float | None) -> pd.DataFrame:
@@ -116,7 +117,7 @@ class Report:
             return []
         short = replay.days[replay.days["short_hours"] > 0].drop(columns=["cost", "co2_t"])
         worst = short.sort_values(["unserved_mw", "reserve_short_mw"], ascending=False).head(_WORST_DAYS)
-        text = f"Demand or reserve is missed on {count_of(len(short), 'day')}. These are the worst; replay_days.csv has all."
+        text = f"It falls short on {count_of(len(short), 'day')}. These are the worst; replay_days.csv has all."
         table = worst.rename(columns=_HEADINGS).rename_axis("Day")
         return [Section("On the real days", [designs.short_days_chart(replay.days), text, table])]
 
