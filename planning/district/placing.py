@@ -136,7 +136,8 @@ class _Placing:
             for at, (size_kw, tier) in units.items()
             if at != order.hub
         ]
-        plants.append(Plant.sized(order.hub, *units.get(order.hub, (0.0, None)), boiler_kw.max(), terms))
+        hub_kw, hub_tier = units.get(order.hub, (0.0, None))
+        plants.append(Plant.sized(order.hub, hub_kw, hub_tier, boiler_kw.max(), terms))
         return Supply.scheduled(plants, chp_kw, boiler_kw, self._loads, terms).piped(order.pipes, 0)
 
     def _price(self, units: Units, order: MeritOrder) -> float:

@@ -20,7 +20,7 @@ from planning.district.loads import Loads, permute, typical_loads
 from planning.district.replay import replay
 from planning.district.results import DistrictPlan, Layout, lay_out
 from planning.district.routines import Cluster
-from planning.district.sizing import SIZING_GAP, size_plant
+from planning.district.sizing import SIZING_GAP, size_for_year
 from planning.district.supply import Group, Supply
 from planning.district.terms import Terms
 from planning.solver import Deadline, SolverOptions
@@ -96,7 +96,7 @@ def plan_district(
     loads, days = year, None
     if typical_days != "all":
         peaks = [*year.heat_kw.argmax(axis=1), *(year.pooled(circle).heat_kw.argmax() for circle in circles.values())]
-        loads, days = typical_loads(year, typical_days, step_h, peaks, random_state)
+        loads, days = typical_loads(year, typical_days, step_h, map(int, peaks), random_state)
         days["day"] = heat_kw.index[days["day"] * round(24 / step_h)]
     study = _Study.begin(Cluster(points, loads, terms, solver), routine, table, year)
     sweep_deadline = Deadline(deadline.remaining_s * 0.7) if anchors == "auto" else deadline
@@ -158,7 +158,8 @@ class _Study:
 
     @classmethod
     def begin(cls, district: Cluster, routine: str, table: pd.DataFrame, year: Loads) -> _Study:
-        batches = [(district.loads.take(slice(at, at + _BATCH)), district.terms) for at in range(0, len(table), _BATCH)]
+        parts = [slice(at, at + _BATCH) for at in range(0, len(table), _BATCH)]
+        batches = [(district.loads.take(part), year.heat_kw[part], district.terms) for part in parts]
         supplies = [one for batch in solve_each("Sizing each building's plant", _size_each, batches) for one in batch]
         return cls(district, routine, table, year, [Group(np.array([at]), one) for at, one in enumerate(supplies)])
 
@@ -166,7 +167,7 @@ class _Study:
         """Apply the routine to each cluster, sharing the time between them."""
         joined = [members for members in clusters if len(members) > 1]
         if self.routine == "aggregate":
-            supplies = [routines.aggregate(self.district, members) for members in joined]
+            supplies = [routines.aggregate(self.district, members, self.year) for members in joined]
         else:
             share_s = deadline.remaining_s / max(math.ceil(len(joined) / effective_n_jobs(None)), 1)
             jobs = [(self.routine, self.district.take(members), share_s, deadline) for members in joined]
@@ -195,9 +196,9 @@ class _Study:
         return lay_out(radius_m, clusters, self.others(clusters), self.table, self.year, self.district.terms)
 
 
-def _size_each(job: tuple[Loads, Terms]) -> list[Supply]:
-    loads, terms = job
-    return [size_plant(loads.pooled([building]), terms).pooled() for building in range(len(loads))]
+def _size_each(job: tuple[Loads, np.ndarray, Terms]) -> list[Supply]:
+    loads, year_heat_kw, terms = job
+    return [size_for_year(loads.pooled([at]), heat_kw, terms) for at, heat_kw in enumerate(year_heat_kw)]
 
 
 def _apply(job: tuple[str, Cluster, float, Deadline]) -> Supply:

@@ -67,7 +67,7 @@ def _run_one(supply: Supply, loads: Loads, terms: Terms) -> np.ndarray:
 def _run_many(supply: Supply, loads: Loads, terms: Terms) -> np.ndarray:
     """Run the CHP units where they pay; in the steps that this leaves short, also where they do not."""
     schedule = _Flows(supply, loads, terms).fill(least_merit=0.0)
-    short = _lacking_kw(loads, *schedule, terms) > _SHORT_KW
+    short = _lacking_kw(loads, schedule[0], schedule[1], terms) > _SHORT_KW
     if short.any():
         hard = Loads(loads.heat_kw[:, short], loads.electricity_kw[:, short], loads.hours[short])
         schedule[..., short] = _Flows(supply, hard, terms).fill(least_merit=-np.inf)

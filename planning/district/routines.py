@@ -12,7 +12,7 @@ from planning.district.growing import grow_clusters
 from planning.district.loads import Loads
 from planning.district.model import SupplyModel
 from planning.district.placing import place_plants
-from planning.district.sizing import size_plant
+from planning.district.sizing import size_for_year, size_plant
 from planning.district.supply import Group, Supply, side_by_side
 from planning.district.terms import Terms
 from planning.solver import Deadline, SolverOptions
@@ -42,10 +42,10 @@ class Cluster:
         return self.terms.prices.pipe_per_m * float(lengths_m(self.points, pipes).sum())
 
 
-def aggregate(district: Cluster, members: np.ndarray) -> Supply:
+def aggregate(district: Cluster, members: np.ndarray, year: Loads) -> Supply:
     """Return one plant on the summed heat and electricity of some of a district's buildings, with their tree."""
     tree = spanning_tree(district.points[members])
-    plant = size_plant(district.loads.pooled(members), district.terms).pooled()
+    plant = size_for_year(district.loads.pooled(members), year.pooled(members).heat_kw[0], district.terms)
     return plant.piped(tree, district.pipe_cost(members[tree]))
 
 

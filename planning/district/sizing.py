@@ -69,6 +69,21 @@ def size_plant(loads: Loads, terms: Terms) -> Supply:
     return replace(supply, bound=min(supply.cost, branches[0][0] if branches else math.inf))
 
 
+def size_for_year(loads: Loads, year_heat_kw: np.ndarray, terms: Terms) -> Supply:
+    """Return the plant, without its schedule, that is cheapest on ``loads`` among those that can serve a whole year.
+
+    Typical days may lack the hours in which the load is too low for the CHP unit and too high for the boiler.
+    """
+    supply = size_plant(loads, terms)
+    chp_heat_kw = terms.heat_per_electricity * sum(plant.chp_kw for plant in supply.plants)
+    left_kw = year_heat_kw - chp_heat_kw * (year_heat_kw >= terms.min_load * chp_heat_kw * ROUNDING)
+    if left_kw.max() > sum(plant.boiler_kw for plant in supply.plants) + NEGLIGIBLE_KW:
+        padding = (0, len(year_heat_kw))
+        heat_kw, electricity_kw = np.append(loads.heat_kw, year_heat_kw), np.pad(loads.electricity_kw[0], padding)
+        supply = size_plant(Loads(heat_kw[None], electricity_kw[None], np.pad(loads.hours, padding)), terms)
+    return supply.pooled()
+
+
 def chp_savings(loads: Loads, terms: Terms, tier: Tier, boiler_kw: float) -> Savings:
     """Return the savings of a CHP unit that serves one building's loads beside a boiler of this size."""
     most_kw = loads.heat_kw[0] / terms.heat_per_electricity

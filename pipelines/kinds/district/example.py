@@ -30,7 +30,8 @@ def make_example_data(folder: Path) -> None:
     import pandas as pd
     from scipy.signal import lfilter
 
-    random, rows = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    rows: list[tuple[object, ...]] = []
     for middle_m, spread_m, counts in _QUARTERS:
         for use in (use for use, count in counts.items() for _ in range(count)):
             east_m, north_m = random.normal(middle_m, spread_m)

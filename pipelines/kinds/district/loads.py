@@ -77,7 +77,8 @@ def _name(load: str, building: str) -> str:
 
 
 def _read_columns(keys: LoadTable, load: str, ids: pd.Index, loads: CaseLoads) -> pd.DataFrame:
-    table, columns, used, said = keys.read(), {}, set(), []
+    table, columns, used = keys.read(), {}, set()
+    said: list[str] = []
     loads.note(table)
     table = replace(table, warnings=())
     # A spreadsheet drops an id's leading zeros in one file and keeps them in the other.

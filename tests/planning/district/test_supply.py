@@ -13,7 +13,7 @@ from planning.district.loads import Loads
 from planning.district.model import SupplyModel
 from planning.district.placing import place_plants
 from planning.district.replay import replay
-from planning.district.sizing import size_plant
+from planning.district.sizing import size_for_year, size_plant
 from planning.district.supply import Group
 from planning.solver import Deadline, SolverOptions
 
@@ -107,6 +107,12 @@ def test_a_chp_unit_runs_at_a_loss_where_that_spares_a_boiler():
     loads = Loads(np.array([[200.0, 200.0]]), np.array([[100.0, 0.0]]), np.array([8750.0, 10.0]))
     supply = size_plant(loads, Terms(Prices(sell_per_kwh=0)))
     assert (supply.chp_kw.tolist(), supply.plants[0].boiler_kw) == ([[100, 100]], 0)
+
+
+def test_a_low_load_that_the_typical_days_lack_still_gets_its_boiler():
+    typical = Loads(np.array([[200.0]]), np.array([[100.0]]), np.array([8760.0]))
+    assert size_plant(typical, Terms()).plants[0].boiler_kw == 0
+    assert size_for_year(typical, np.array([200, 150, 7.0]), Terms()).plants[0].boiler_kw == 7
 
 
 def test_a_building_with_no_heat_only_buys_electricity():
