@@ -6,6 +6,7 @@ from .generation.system import PowerSystem as PowerSystem
 from .generation.system import ThermalUnit as ThermalUnit
 from .generation.system import WindFarm as WindFarm
 from .generation.system import thermal_units as thermal_units
+from .network import plan_network as plan_network
 from .plans import InformationValue as InformationValue
 from .plans import Replay as Replay
 from .reduction.aggregator import TimeAggregator as TimeAggregator
@@ -19,3 +20,4 @@ from .solver import Solver as Solver
 from .solver import SolverOptions as SolverOptions
 from .solver import solve as solve
 from .turbine import Turbine as Turbine
+from .uncertain_lp import UncertainLP as UncertainLP

@@ -1,0 +1,97 @@
+"""From a ``network`` case to its outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from pipelines.cases.schema import Keys
+from pipelines.cases.sources import Series
+from pipelines.kinds.network.report import Report
+from pipelines.kinds.network.schema import NetworkCase
+from pipelines.reading import Table
+from pipelines.report import designs
+from pipelines.results import Outcome
+from planning.network import Generator, Grid, Line, Load, NetworkPlan, WindSite, plan_network
+
+
+def run(case: NetworkCase) -> Outcome:
+    """Plan the case's network."""
+    grid = read_grid(case)
+    demand_mw, wind_per_unit, tables = read_series(case)
+    plan = plan_network(
+        grid,
+        demand_mw,
+        wind_per_unit,
+        renewable_share=case.renewable_share,
+        scenarios=case.scenarios,
+        solver=case.solver.to_options(),
+        random_state=case.seed,
+    )
+    report = Report(grid, plan, case)
+    outcome = Outcome(
+        status=plan.status,
+        answered=plan.found,
+        headline=plan.reason,
+        cautions=report.cautions(),
+        warnings=list(dict.fromkeys([*(warning for table in tables for warning in table.warnings), *plan.warnings])),
+        result=designs.result_keys(plan),
+        sections=report.sections(),
+        inputs=list(dict.fromkeys(file for table in tables for file in table.files)),
+    )
+    if not plan.found or plan.replay is None:
+        return outcome
+    shares = {
+        "renewable_share": plan.renewable_share,
+        "scenarios": len(plan.probabilities),
+        "replay": outcome.result["replay"] | {"renewable_share": plan.replay.renewable_share},
+    }
+    return replace(
+        outcome,
+        headline=report.headline(),
+        answer=report.answer(),
+        result={**outcome.result, **shares},
+        tables=_tables(plan) | {"lines": report.lines, "replay_days": plan.replay.days},
+    )
+
+
+def read_series(case: NetworkCase) -> tuple[dict[str, float | pd.Series], dict[str, pd.Series], list[Table]]:
+    """Return each load's demand, each farm's output per unit, and the tables that they came from."""
+    tables = []
+
+    def read(source: Series, unit: str) -> pd.Series:
+        values, table = source.read_series(unit)
+        tables.append(table)
+        return values
+
+    demands = {name: load.demand_mw for name, load in case.loads.items()}
+    demand_mw = {name: read(one, "MW") if isinstance(one, Series) else one for name, one in demands.items()}
+    return demand_mw, {name: read(farm.output_per_unit, "pu") for name, farm in case.wind_farms.items()}, tables
+
+
+def read_grid(case: NetworkCase) -> Grid:
+    """Return the case's network as the library takes it."""
+
+    def build(part: type, named: Mapping[str, Keys]) -> dict[str, Any]:
+        series = {"demand_mw", "output_per_unit"}
+        return {name: part(**keys.model_dump(exclude=series, exclude_none=True)) for name, keys in named.items()}
+
+    return Grid(
+        loads=build(Load, case.loads),
+        generators=build(Generator, case.generators),
+        wind_farms=build(WindSite, case.wind_farms),
+        lines=[Line(**keys.model_dump(exclude_none=True)) for keys in case.lines],
+        nodes=case.nodes,
+    )
+
+
+def _tables(plan: NetworkPlan) -> dict[str, pd.DataFrame]:
+    steps = {"day_ahead": plan.day_ahead, "real_time": plan.real_time}
+    return {name: frame.set_axis(frame.columns.map(" ".join), axis=1) for name, frame in steps.items()} | {
+        "design": pd.DataFrame(plan.design.items(), columns=["name", "built"]),
+        "commitment": plan.commitment,
+        "scenarios": plan.probabilities.to_frame(),
+    }
