@@ -108,13 +108,12 @@ _TREES = Family(
     lambda seed: BoostedTrees(random_state=seed),
     lambda rows, inputs: {
         "trend_penalty": [None, 0.01],
-        "max_iter": [40, 100],
-        "max_leaf_nodes": [6, 15, 31],
+        "max_leaf_nodes": [4, 12, 31],
         "min_samples_leaf": [5, 20] if rows < 1000 else [20, 50],
     },
-    population=6,
+    population=5,
     generations=2,
-    tuning_rows=2500,
+    tuning_rows=4000,
     most_rows=200_000,
     is_smooth=False,
 )

@@ -34,6 +34,8 @@ class Advice:
         For each spec that binds, the further saving from easing it by one unit.
     shortfall : dict
         For each spec that fails, by how much its bound is beyond the limit.
+    doubted : list of str
+        The tags whose readings the other tags contradict, and that did not count towards the present values.
     """
 
     status: AdviceStatus
@@ -46,6 +48,7 @@ class Advice:
     saving: float | None = None
     binding: dict[str, float] = field(default_factory=dict)
     shortfall: dict[str, float] = field(default_factory=dict)
+    doubted: list[str] = field(default_factory=list)
 
 
 def advice_table(advice: Sequence[Advice], goal: Goal, index: Any = None) -> pd.DataFrame:

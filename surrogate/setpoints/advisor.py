@@ -75,16 +75,15 @@ class Advisor:
         found: list[Situation | Advice] = []
         for at, given in enumerate(read[:, :n_given]):
             if missing := _named(self.goal.given, np.isnan(given)):
-                found.append(Advice("bad_input", f"There is no usable reading of {missing}."))
+                found.append(Advice("bad_input", f"There is no usable reading of {', '.join(missing)}."))
             elif reason := self.domain.why_outside(given):
                 found.append(Advice("outside_domain", reason))
             else:
                 present = {tag: presents[tag][at] for tag in self.models}
                 is_doubted = [*(np.isnan(sound[at]) & ~np.isnan(read[at])), *(it.is_wild for it in present.values())]
                 doubted = _named(numbers.columns, is_doubted)
-                notes = [f"The other tags contradict the reading of {doubted}: check it."] if doubted else []
                 found.append(
-                    Situation(self.goal, self.domain, self.models, self.risk, given, starts[at], present, notes)
+                    Situation(self.goal, self.domain, self.models, self.risk, given, starts[at], present, doubted)
                 )
         return found
 
@@ -109,5 +108,5 @@ class Advisor:
         return sound
 
 
-def _named(tags: Sequence[str], flags: Sequence[bool]) -> str:
-    return ", ".join(tag for tag, flag in zip(tags, flags, strict=True) if flag)
+def _named(tags: Sequence[str], flags: Sequence[bool]) -> list[str]:
+    return [tag for tag, flag in zip(tags, flags, strict=True) if flag]

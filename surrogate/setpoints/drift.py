@@ -21,8 +21,7 @@ from surrogate.statistics import Floats, robust_deviation
 _WINDOWS = (3, 5, 9, 17, 33, 65, 129, 257, 513, 1025, 2049, 4097)
 _BLOCKS = 10
 _MOST_CURVED_INPUTS = 10
-# Removing drift discards information, so it must strengthen the gains by more than this.
-_WORTHWHILE = 0.02
+_MUCH_QUIETER = 0.8
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,9 @@ def best_window(X: Floats, y: Floats, trains: Any, signs: Sequence[int]) -> int 
     effects = (clear or fits)[0].gains * usual_move
     direction = np.where(np.equal(signs, 0), effects, np.multiply(signs, np.abs(effects))) * usual_move
     strength = np.array([direction @ it.gains - 2 * np.sqrt(abs(direction @ it.covariance @ direction)) for it in fits])
-    strength[0] += _WORTHWHILE * abs(strength[0])
+    has_drift = len(fits) > 1 and fits[1 + strength[1:].argmax()].scatter < _MUCH_QUIETER * fits[0].scatter
+    # Removing drift discards information, but drift that is left in hides the model's shape.
+    strength[0] += (-0.1 if has_drift else 0.02) * abs(strength[0])
     return fits[int(strength.argmax())].window if strength.max() > 0 else None
 
 

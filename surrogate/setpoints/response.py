@@ -16,7 +16,7 @@ from surrogate.setpoints.gradients import differentiable
 from surrogate.statistics import Floats, Rows, capped_rms, positive_floor, spread_rows
 
 # History tends to understate all gains together by about this share, which no check within that history can show.
-_UNSEEN_GAIN_ERROR = 0.04
+_UNSEEN_GAIN_ERROR = 0.05
 _MOST_ROWS_FOR_WINDOWS = 50_000
 
 
@@ -102,7 +102,10 @@ class ResponseModel(SoftSensor):
         level = values.mean() if self.is_logged_ else 1.0
         self.gains_, self.plain_gains_ = gradients[:, :n_setpoints].mean(axis=0), plain.gains * level
         gains = self.gains_ / level
-        covariance = local.covariance + _UNSEEN_GAIN_ERROR**2 * np.outer(gains, gains)
+        # The tuned model and the local quadratic are two readings of one history, and either may be right.
+        disagreement = gains - local.gains
+        covariance = local.covariance + np.outer(disagreement, disagreement) / 2
+        covariance += _UNSEEN_GAIN_ERROR**2 * np.outer(gains, gains)
         self.gain_errors_ = np.sqrt(np.diag(covariance)) * level
 
         before, after = _pairs(trains, (self.window_ or min(16, len(y) // 40)) // 2 or 1)

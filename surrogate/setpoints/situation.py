@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,8 +30,8 @@ class Situation:
     start : ndarray
         The same, with any that the other tags contradict replaced by its estimate. Changes count from here.
     present : mapping of str to Present
-    notes : sequence of str
-        What was set aside in reading the row.
+    doubted : list of str
+        The tags whose readings were set aside.
     """
 
     goal: Goal
@@ -41,7 +41,7 @@ class Situation:
     given: Floats
     start: Floats
     present: Mapping[str, Present]
-    notes: Sequence[str]
+    doubted: list[str]
 
     @property
     def setpoints_now(self) -> Floats:
@@ -163,7 +163,8 @@ class Situation:
                 held_by.append(f"{limit} (one more unit would gain {binding[limit.tag]:.3g})")
         held_by += at_limits
         where = f"Held by {' and by '.join(held_by)}." if held_by else "No limit binds."
-        reason = " ".join([*failures, *([where] if held_by or not failures else []), *self.notes])
+        doubts = [f"The other tags contradict the reading of {tag}: check it." for tag in self.doubted]
+        reason = " ".join([*failures, *([where] if held_by or not failures else []), *doubts])
         saving = goal.direction * (present[goal.objective] - reached)
         status: AdviceStatus = "infeasible" if failures else "ok"
-        return Advice(status, reason, setpoints, present, predicted, low, high, saving, binding, shortfall)
+        return Advice(status, reason, setpoints, present, predicted, low, high, saving, binding, shortfall, self.doubted)

@@ -17,7 +17,7 @@ from surrogate.statistics import Floats, capped, capped_rms, conformal_bound
 # In deviations of the soft sensor's error: a reading counts fully up to the first, and not at all beyond the second.
 _DOUBTFUL, _WILD = 2.5, 5.0
 # The rest stays in the margin, since the noise is only an estimate.
-_SHARE_OF_NOISE_TAKEN_OFF = 0.8
+_SHARE_OF_NOISE_TAKEN_OFF = 0.7
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,12 @@ class TargetModel:
         The share of the sensor's error that lasts, and that a reading can therefore correct.
     added_variance : float
         For a sensor that learned from means over hours, the noise that it shows on single rows.
+    start_variance : float
+        What noise in the present setpoints and conditions adds to every prediction.
     spread : float
         The target's deviation in the history.
+    is_positive : bool
+        Whether it looks like an amount, which cannot fall below zero.
     """
 
     sensor: SoftSensor
@@ -61,11 +65,15 @@ class TargetModel:
     deviation: float
     persistence: float
     added_variance: float
+    start_variance: float
     spread: float
+    is_positive: bool
 
     def natural(self, working: Any) -> Any:
         """Return values in the target's own unit."""
-        return np.exp(np.minimum(working, 700)) if self.response.is_logged_ else working
+        if self.response.is_logged_:
+            return np.exp(np.minimum(working, 700))
+        return np.maximum(working, 0) if self.is_positive else working
 
     def working_limit(self, limit: float) -> float:
         """Return a spec's limit on the working scale."""
@@ -119,7 +127,7 @@ class TargetModel:
         """Return how far the target may turn out above (``side`` +1) or below (-1) its prediction, bar ``risk``."""
         errors = self.errors_with_reading if present.has_reading else self.errors
         deviations = max(-ndtri(risk), 0.0)
-        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * present.added_variance
+        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * (present.added_variance + self.start_variance)
         growth = deviations**2 * self.response.move_covariance_
 
         def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
@@ -175,11 +183,26 @@ def combine(sensor: SoftSensor, response: ResponseModel, trains: Any, single_row
         it * np.sqrt(max(1 - noise / max(capped_rms(it) ** 2, 1e-300), 1 - _SHARE_OF_NOISE_TAKEN_OFF))
         for it in (errors, with_reading)
     )
-    on_rows = (
-        0.0 if single_rows is None else capped_rms(np.diff(response.working(sensor.predict(single_rows)))) ** 2 / 2
+    # Noise in the present setpoints and conditions shifts the point that a move is counted from.
+    flutter = _jitter(sensed - response.working(response.out_of_sample_[known]), trains, cycle)
+    start_variance = max(flutter - _jitter(sensed, trains, cycle), 0)
+    added_variance = 0.0
+    if single_rows is not None:
+        unexplained = response.working(sensor.predict(single_rows))
+        unexplained -= response.working(response.predict(single_rows[response.feature_names_in_]))
+        added_variance, start_variance = capped_rms(np.diff(unexplained)) ** 2 / 2, 0.0
+    return TargetModel(
+        sensor,
+        response,
+        errors,
+        with_reading,
+        deviation=reach / _DOUBTFUL,
+        persistence=persistence,
+        added_variance=added_variance,
+        start_variance=start_variance,
+        spread=float(np.nanstd(response.working(sensor.observed_))),
+        is_positive=bool(0 <= np.nanmin(sensor.observed_) < np.nanstd(sensor.observed_)),
     )
-    spread = float(np.nanstd(response.working(sensor.observed_)))
-    return TargetModel(sensor, response, errors, with_reading, reach / _DOUBTFUL, persistence, on_rows, spread)
 
 
 def _earlier(values: Floats, trains: Any, rows: int) -> Floats:

@@ -127,6 +127,11 @@ def _cautions(study: Study) -> list[str]:
         for tag, response in study.learned.responses.items()
         if response.moves_["r2"] < _POOR_MOVES_R2
     ]
+    cautions += [
+        f"The latest row reads {format_number(study.latest[tag].iloc[0])} for {tag}, which the other tags contradict, "
+        "so it was set aside. If that reading is right, this advice is not: check it first."
+        for tag in study.advice.doubted
+    ]
     if study.case.method == "published":
         cautions.append("This is the published method, which has no margin and is usually off spec. Do not act on it.")
     return cautions
