@@ -22,6 +22,7 @@ _WINDOWS = (3, 5, 9, 17, 33, 65, 129, 257, 513, 1025, 2049, 4097)
 _BLOCKS = 10
 _MOST_CURVED_INPUTS = 10
 _MUCH_QUIETER = 0.8
+_CLEAR_SHIFT = 2.5
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,14 @@ class LocalFit:
         The mean slope for each setpoint.
     covariance : ndarray of shape (n_setpoints, n_setpoints)
         Of the gains, from leaving out each block of time in turn.
+    drift : ndarray of shape (n_rows,)
+        The slow part of the target that the model does not explain, with a mean of zero.
+    gain_shifts : ndarray of shape (n_setpoints,)
+        How much each gain grows with one unit of drift.
+    shift_score : float
+        The largest of those, in standard errors.
     steady : ndarray of shape (n_rows,)
-        The target less the slow part that the model does not explain, and with its spikes replaced.
+        The target as it would have been with no drift and no spikes.
     scatter : float
         The deviation of what remains.
     """
@@ -45,30 +52,57 @@ class LocalFit:
     window: int | None
     gains: Floats
     covariance: Floats
+    drift: Floats
+    gain_shifts: Floats
+    shift_score: float
     steady: Floats
     scatter: float
 
 
-def fit_locally(X: Floats, y: Floats, trains: Any, n_setpoints: int, window: int | None) -> LocalFit:
-    """Fit with one window. The first columns of ``X`` are the setpoints, and nothing is missing."""
+def fit_locally(
+    X: Floats, y: Floats, trains: Any, n_setpoints: int, window: int | None, drift: Floats | None = None
+) -> LocalFit:
+    """Fit with one window. The first columns of ``X`` are the setpoints, and nothing is missing.
+
+    Given the ``drift`` of an earlier fit, the gains may depend on it.
+    """
     scale = np.where(X.std(axis=0) > 1e-9 * np.abs(X.mean(axis=0)), X.std(axis=0), np.inf)
     terms = np.c_[_terms((X - X.mean(axis=0)) / scale, n_setpoints), y]
-    is_sound = np.ones(len(y), dtype=bool)
+    n_terms, is_sound = terms.shape[1] - 1, np.ones(len(y), dtype=bool)
     for _ in range(2):
         departures = terms - _running_mean(terms, is_sound, trains, window)
+        if drift is not None:
+            shifts = departures[:, :n_setpoints] * drift[:, None]
+            departures = np.c_[departures[:, :-1], shifts, departures[:, -1]]
         blocks = np.array([block.T @ block for block in np.array_split(departures * is_sound[:, None], _BLOCKS)])
         weights = _solve(blocks.sum(axis=0))
         remainder = departures[:, -1] - departures[:, :-1] @ weights
         is_sound = np.abs(remainder) <= 4 * np.quantile(np.abs(remainder), 0.9)
-    left_out = np.array([_solve(blocks.sum(axis=0) - block) for block in blocks])[:, :n_setpoints] / scale[:n_setpoints]
-    drift = _running_mean((y - terms[:, :-1] @ weights)[:, None], is_sound, trains, window)[:, 0]
+    left_out = np.array([_solve(blocks.sum(axis=0) - block) for block in blocks])
+    covariance = np.atleast_2d(np.cov(left_out.T, bias=True)) * (_BLOCKS - 1)
+    modelled, free = terms[:, :-1] @ weights[:n_terms], slice(n_setpoints)
+    slow = _running_mean((y - modelled)[:, None], is_sound, trains, window)[:, 0]
     return LocalFit(
         window,
-        gains=weights[:n_setpoints] / scale[:n_setpoints],
-        covariance=np.atleast_2d(np.cov(left_out.T, bias=True)) * (_BLOCKS - 1),
-        steady=np.where(is_sound, y, y - remainder) - drift + drift.mean(),
+        gains=weights[free] / scale[free],
+        covariance=covariance[free, free] / np.outer(scale[free], scale[free]),
+        drift=slow - slow.mean(),
+        gain_shifts=np.zeros(n_setpoints) if drift is None else weights[n_terms:] / scale[free],
+        shift_score=float(np.max(weights[n_terms:] ** 2 / (np.diag(covariance)[n_terms:] + 1e-300), initial=0) ** 0.5),
+        steady=modelled + slow.mean() + np.where(is_sound, remainder, 0),
         scatter=float(np.sqrt(np.mean(remainder[is_sound] ** 2))),
     )
+
+
+def fit_with_shifting_gains(X: Floats, y: Floats, trains: Any, n_setpoints: int, window: int | None) -> LocalFit:
+    """Fit as `fit_locally` does, and let the gains depend on the drift if they clearly do.
+
+    A richer feed changes what a move does, too. Left out, that would be taken for curvature in the setpoints.
+    """
+    fixed = shifting = fit_locally(X, y, trains, n_setpoints, window)
+    for _ in range(3 if window else 0):
+        shifting = fit_locally(X, y, trains, n_setpoints, window, shifting.drift)
+    return shifting if shifting.shift_score > _CLEAR_SHIFT else fixed
 
 
 def best_window(X: Floats, y: Floats, trains: Any, signs: Sequence[int]) -> int | None:

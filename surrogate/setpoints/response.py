@@ -11,7 +11,7 @@ import pandas as pd
 from surrogate.repeatability import repeatably
 from surrogate.selection.selector import SurrogateSelector
 from surrogate.selection.sensor import SoftSensor
-from surrogate.setpoints.drift import best_window, fit_locally
+from surrogate.setpoints.drift import best_window, fit_locally, fit_with_shifting_gains
 from surrogate.setpoints.gradients import differentiable
 from surrogate.statistics import Floats, Rows, capped_rms, positive_floor, spread_rows
 
@@ -79,8 +79,9 @@ class ResponseModel(SoftSensor):
             if self._is_undecided:
                 recent = slice(-_MOST_ROWS_FOR_WINDOWS, None)
                 self._choose_scale_and_window(X[recent], y[recent], trains[recent])
-            steady = fit_locally(X, self.working(y), trains, n_setpoints, self.window_).steady
-        return np.exp(steady) if self.is_logged_ else steady
+            local = fit_with_shifting_gains(X, self.working(y), trains, n_setpoints, self.window_)
+        self.gain_shifts_, self.drift_range_ = local.gain_shifts, np.quantile(local.drift, [0.01, 0.99])
+        return np.exp(local.steady) if self.is_logged_ else local.steady
 
     def _choose_scale_and_window(self, X: Floats, y: Floats, trains: Any) -> None:
         self._is_undecided, self.window_ = False, best_window(X, y, trains, self.signs)
@@ -97,7 +98,7 @@ class ResponseModel(SoftSensor):
 
     def _learn_gains(self, X: Floats, rows: Rows, trains: Any) -> None:
         n_setpoints, y = len(self.signs), self.working(self.observed_[rows])
-        local, plain = (fit_locally(X, y, trains, n_setpoints, window) for window in (self.window_, None))
+        local, plain = (fit_with_shifting_gains(X, y, trains, n_setpoints, window) for window in (self.window_, None))
         values, gradients = differentiable(self.model_)(X[spread_rows(len(X), 1000)])
         level = values.mean() if self.is_logged_ else 1.0
         self.gains_, self.plain_gains_ = gradients[:, :n_setpoints].mean(axis=0), plain.gains * level

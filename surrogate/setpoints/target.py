@@ -114,12 +114,14 @@ class TargetModel:
             return (np.log(values), gradients / values[:, None]) if self.response.is_logged_ else (values, gradients)
 
         offset = present.value - modelled(start[None])[0][0]
+        # How far the plant is from the model now also says how its gains differ from the usual ones.
+        shifts = np.clip(offset, *self.response.drift_range_) * self.response.gain_shifts_
 
         def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
             rows = np.empty((len(setpoints), len(start)))
             rows[:, :n_setpoints], rows[:, n_setpoints:] = setpoints, conditions
             values, gradients = modelled(rows)
-            return values + offset, gradients[:, :n_setpoints]
+            return values + offset + (setpoints - start[:n_setpoints]) @ shifts, gradients[:, :n_setpoints] + shifts
 
         return evaluate
 
