@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -44,3 +47,12 @@ class DesignCase(Case):
     def cuts(self) -> list[float]:
         """The cuts to plan for."""
         return self.co2_cut or [0.0]
+
+
+@contextmanager
+def caught_warnings(notes: list[str]) -> Iterator[None]:
+    """Add what the libraries warn a user of inside the block to ``notes``."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    notes += dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipelines.report.blocks import Block, Chart, Row, Section, format_number
 from pipelines.report.charts import ALERT, PALETTE, new_figure
+from pipelines.results import Outcome
 
 if TYPE_CHECKING:
     from planning.plans import InformationValue, Plan
@@ -47,7 +48,7 @@ def percent(share: float) -> str:
     >>> percent(0.000971), percent(0.0)
     ('0.098 %', '0 %')
     """
-    return f"{format_number(math.ceil(round(share * 1e5, 2)) / 1e3)} %"
+    return f"{format_number(math.ceil(round(share * 1e5, 2)) / 1e3)} %" if math.isfinite(share) else "an unknown share"
 
 
 def verdict(plan: Plan) -> str:
@@ -74,6 +75,49 @@ def result_keys(plan: Plan) -> dict[str, Any]:
 def sweep_keys(plans: Sequence[Plan]) -> dict[str, Any]:
     """Return the key ``sweep``, if there are several plans."""
     return {"sweep": [{"status": plan.status, **result_keys(plan)} for plan in plans]} if len(plans) > 1 else {}
+
+
+def tables(plans: Sequence[Plan]) -> dict[str, pd.DataFrame]:
+    """Return the tables of the first plan, and of the sweep if there are several."""
+    plan = plans[0]
+    found = {"design": pd.DataFrame(plan.design.items(), columns=["name", "count"]), "rounds": plan.rounds}
+    if plan.replay:
+        found |= {"replay": plan.replay.steps, "replay_days": plan.replay.days}
+    if len(plans) > 1:
+        found["sweep"] = pd.DataFrame(
+            {"co2_cap_t": one.co2_cap_t, "status": one.status, "co2_t": one.co2_t, "cost": one.cost, "gap": one.gap}
+            | {f"design {name}": count for name, count in one.design.items()}
+            for one in plans
+        )
+    return {name: table for name, table in found.items() if len(table)}
+
+
+def without_a_design(plans: Sequence[Plan], sections: Sequence[Section]) -> Outcome:
+    """Return the outcome of a case whose first plan is infeasible, or was not found in time."""
+    plan = plans[0]
+    return Outcome(
+        status=plan.status,
+        answered=False,
+        headline=plan.reason,
+        result=result_keys(plan) | sweep_keys(plans),
+        tables=tables(plans),
+        sections=sections,
+    )
+
+
+def checked_figures(plan: Plan) -> dict[str, object]:
+    """Return the CO2, its cap and the hours short, for the answer's table."""
+    figures = {
+        "CO2 (t a year)": plan.co2_t,
+        "CO2 cap (t a year)": plan.co2_cap_t,
+        "Hours short on the real days": plan.replay.short_hours if plan.replay else None,
+    }
+    return {name: figure for name, figure in figures.items() if figure is not None}
+
+
+def figures_table(figures: Mapping[str, object]) -> pd.DataFrame:
+    """Return named figures as the answer's table."""
+    return pd.DataFrame({"Figure": list(figures), "Value": list(figures.values())})
 
 
 def information_keys(value: InformationValue) -> dict[str, Any]:
@@ -105,6 +149,18 @@ def proof(plan: Plan) -> str:
     )
 
 
+def replayed(plan: Plan) -> str:
+    """Return how the design does on the real days."""
+    replay = plan.replay
+    if replay is None:
+        return "The design was not operated on the real days. Set replay: true to see how it does there."
+    served = f"falls short in {format_number(replay.short_hours)} h" if replay.short_hours else "serves every hour"
+    return (
+        f"Operated on every day of the data, the design {served}, costs {format_number(replay.cost)} and emits "
+        f"{format_number(replay.co2_t)} t of CO2 a year."
+    )
+
+
 def bounds_chart(plan: Plan) -> Chart:
     """Return the cost and the lower bound, round by round."""
     figure = new_figure("Round", "Cost", height=300)
@@ -120,16 +176,6 @@ def short_days_chart(days: pd.DataFrame) -> Chart:
     figure = new_figure("", "Hours short", height=240)
     figure.add_bar(x=days.index, y=days["short_hours"], marker_color=ALERT)
     return Chart("The days that fall short", figure)
-
-
-def sweep_table(plans: Sequence[Plan]) -> pd.DataFrame:
-    """Return a row for each plan of a sweep."""
-    rows = [
-        {"co2_cap_t": plan.co2_cap_t, "status": plan.status, "co2_t": plan.co2_t, "cost": plan.cost, "gap": plan.gap}
-        | {f"design {name}": count for name, count in plan.design.items()}
-        for plan in plans
-    ]
-    return pd.DataFrame(rows)
 
 
 def sweep_section(plans: Sequence[Plan], counts: Mapping[str, Sequence[float]], lifetime: float = 1.0) -> list[Section]:

@@ -64,15 +64,11 @@ class Report:
             "Turbines": plan.design[TURBINES],
             "Capital": plan.costs["capital"],
             "Operation, present value": plan.cost - plan.costs["capital"],
-            "CO2 (t a year)": plan.co2_t,
+            **designs.checked_figures(plan),
         }
-        if plan.co2_cap_t is not None:
-            rows["CO2 cap (t a year)"] = plan.co2_cap_t
-        if plan.replay:
-            rows["Hours short on the real days"] = plan.replay.short_hours
         if extreme_cost is not None:
             rows[f"Cost with {100 * (self.case.extreme_share or 0):g} % extreme days"] = extreme_cost
-        return pd.DataFrame({"Figure": list(rows), "Value": list(rows.values())})
+        return designs.figures_table(rows)
 
     def cautions(self) -> list[str]:
         """Return what must be known before acting on the plan."""
@@ -93,17 +89,8 @@ class Report:
 
     def trust(self) -> Section:
         """Return what is proven and what was tried."""
-        plan, replay = self.plan, self.plan.replay
-        checked = "The design was not operated on the real days. Set replay: true to see how it does there."
-        if replay:
-            served = (
-                f"falls short in {format_number(replay.short_hours)} h" if replay.short_hours else "serves every hour"
-            )
-            checked = (
-                f"Committed and dispatched on the data's {count_of(len(replay.days), 'day')}, the design {served}, "
-                f"costs {format_number(replay.cost)} and emits {format_number(replay.co2_t)} t of CO2 a year. "
-                "Each day starts from the units' initial states."
-            )
+        plan = self.plan
+        checked = designs.replayed(plan) + " Each day starts from the units' initial states." * bool(plan.replay)
         if plan.added_days:
             checked += f" Refinement made it serve {', '.join(plan.added_days)}."
         peaks = charts.peaks(self.problem.days, self.problem.system.reserve, plan.thermal_mw, "Thermal capacity")

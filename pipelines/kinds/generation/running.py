@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from dataclasses import replace
 
 import pandas as pd
 
 from pipelines.cases.days import read_days
+from pipelines.cases.design import caught_warnings
 from pipelines.cases.sources import Series
 from pipelines.kinds.generation.report import Report
 from pipelines.kinds.generation.schema import GenerationCase, ScenarioCounts
@@ -29,10 +29,9 @@ def run(case: GenerationCase) -> Outcome:
     if case.turbine and case.wind_speed:
         series["wind_speed"] = case.wind_speed
     read = read_days(series, {"demand_mw": "MW", "wind_speed": "m/s"}, step_h=case.step_h)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    notes = [*table.warnings, *read.days.warnings]
+    with caught_warnings(notes):
         outcome = _outcome(case, _problem(case, units, read.days))
-    notes = [*table.warnings, *read.days.warnings, *(str(one.message) for one in caught if one.category is UserWarning)]
     if case.wind_speed and not case.turbine:
         notes.append("`wind_speed` was not used, since the case offers no `turbine`.")
     return replace(outcome, warnings=notes, inputs=[*read.files, *table.files])
@@ -58,15 +57,10 @@ def _problem(case: GenerationCase, units: list[ThermalUnit], days: Days) -> Gene
 
 def _outcome(case: GenerationCase, problem: GenerationProblem) -> Outcome:
     plans = problem.sweep(case.caps_t, case.cuts, refine=case.refine, replay=case.replay)
-    plan = plans[0]
-    result = designs.result_keys(plan) | designs.sweep_keys(plans) | {"thermal_mw": plan.thermal_mw}
-    tables = {"sweep": designs.sweep_table(plans)} if len(plans) > 1 else {}
-    report = Report(case, problem, plans)
+    plan, report = plans[0], Report(case, problem, plans)
     if not plan.found:
-        sections = [report.shortage(), *report.sweep()]
-        return Outcome(
-            status=plan.status, answered=False, headline=plan.reason, result=result, tables=tables, sections=sections
-        )
+        return designs.without_a_design(plans, [report.shortage(), *report.sweep()])
+    result = designs.result_keys(plan) | designs.sweep_keys(plans) | {"thermal_mw": plan.thermal_mw}
     approaches = _approaches(case, problem, plan)
     information = problem.information_value(plan.co2_cap_t) if case.value_of_information else None
     extreme = None if case.extreme_share is None else problem.cost_with_extreme_days(plan, case.extreme_share)
@@ -82,7 +76,7 @@ def _outcome(case: GenerationCase, problem: GenerationProblem) -> Outcome:
         answer=report.answer(extreme),
         cautions=report.cautions(),
         result=result | {key: value for key, value in optional.items() if value},
-        tables=tables | _tables(plan),
+        tables=designs.tables(plans) | _tables(plan),
         sections=[
             report.trust(),
             *report.real_days(),
@@ -106,12 +100,9 @@ def _approaches(case: GenerationCase, problem: GenerationProblem, plan: Generati
 
 
 def _tables(plan: GenerationPlan) -> dict[str, pd.DataFrame]:
-    tables = {
-        "design": pd.DataFrame({"name": list(plan.design), "count": list(plan.design.values())}),
+    return {
         "scenarios": plan.scenarios,
         "balance": plan.steps,
         "dispatch_mw": plan.output_mw,
         "commitment": plan.commitment.astype(int),
-        "rounds": plan.rounds,
     }
-    return tables | ({"replay": plan.replay.steps, "replay_days": plan.replay.days} if plan.replay else {})

@@ -1,0 +1,72 @@
+"""From a ``hub`` case to its outcome."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import pandas as pd
+
+from pipelines.cases.days import read_days
+from pipelines.cases.design import caught_warnings
+from pipelines.kinds.hub.catalogue import series_of, site_of
+from pipelines.kinds.hub.report import Report, cluster_section, cluster_table
+from pipelines.kinds.hub.schema import HubCase
+from pipelines.report import designs
+from pipelines.results import Outcome
+from planning import HubPlan, HubProblem, HubReduction
+
+_UNITS = {"heat_kw": "kW", "electricity_kw": "kW", "wind_speed": "m/s"}
+_REDUCTION = {"typical_days", "sequence", "peak_days", "wind", "bands", "band_output", "storage"}
+_NEARLY_A_YEAR = 330
+
+
+def run(case: HubCase) -> Outcome:
+    """Design the case's hub."""
+    site, reduction = site_of(case), HubReduction(**case.model_dump(include=_REDUCTION), random_state=case.seed)
+    read = read_days(series_of(case), _UNITS, step_h=case.step_h)
+    notes = list(read.days.warnings)
+    if len(read.days) < _NEARLY_A_YEAR:
+        notes.append(f"The data's {len(read.days)} days stand for a whole year. Seasons that they miss are not served.")
+    if site.without_hydrogen((1,) * len(site.names)).count(0) and not site.stores(site.largest):
+        notes.append("No hydrogen can be stored: that takes an electrolyser, a fuel cell and a tank.")
+    with caught_warnings(notes):
+        problem = HubProblem(site, read.days, reduction=reduction, solver=case.solver.to_options(), method=case.method)
+        outcome = _outcome(case, problem)
+    return replace(outcome, warnings=notes, inputs=read.files)
+
+
+def _outcome(case: HubCase, problem: HubProblem) -> Outcome:
+    plans = problem.sweep(case.caps_t, case.cuts, refine=case.refine, replay=case.replay)
+    plan, report = plans[0], Report(problem, plans)
+    if not plan.found:
+        return designs.without_a_design(plans, [report.demands(), *report.sweep()])
+    result, tables = designs.result_keys(plan) | designs.sweep_keys(plans), designs.tables(plans)
+    result["yearly_kwh"] = plan.yearly_kwh
+    if "typical_day" in plan.steps.index.names:
+        tables["typical_days"] = plan.steps
+    if plan.start:
+        result["start"] = designs.result_keys(plan.start)
+    sections = [report.trust(), *report.detail(), *report.sweep()]
+    if case.compare_clusters:
+        tables["clusters"] = _clusters(case, problem, plan)
+        result["clusters"] = tables["clusters"].to_dict("records")
+        sections.append(cluster_section(tables["clusters"]))
+    if case.value_of_information:
+        value = problem.information_value(plan.co2_cap_t)
+        result["value_of_information"] = designs.information_keys(value)
+        banded = case.wind == "weibull" and "wind_speed" in problem.days.names
+        sections += designs.information_section(value, "the bands of wind" if banded else "the typical days")
+    return Outcome(
+        status=plan.status,
+        headline=report.headline(),
+        answer=report.answer(),
+        cautions=designs.cautions(plan, refined=case.refine),
+        result=result,
+        tables=tables,
+        sections=sections,
+    )
+
+
+def _clusters(case: HubCase, problem: HubProblem, plan: HubPlan) -> pd.DataFrame:
+    optimum = plan if case.refine else problem.solve(co2_cap_t=plan.co2_cap_t)
+    return cluster_table(problem.compare_clusters(co2_cap_t=plan.co2_cap_t), optimum)

@@ -1,0 +1,150 @@
+"""The keys of a ``hub`` case."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pipelines.cases.design import DesignCase
+from pipelines.cases.schema import Keys
+from pipelines.cases.sources import Series
+from pipelines.cases.wind import TurbineKeys, WindSpeed
+
+Share = Annotated[float, Field(gt=0, le=1.11)]
+
+
+class GasKeys(Keys):
+    """The fuel. Its price is by the kWh, or by the cubic metre."""
+
+    price_per_kwh: float | None = Field(None, ge=0, description="In place of the next two.")
+    price_per_m3: float | None = Field(None, ge=0, description="The price of a cubic metre.")
+    kwh_per_m3: float | None = Field(None, gt=0, description="The energy in a cubic metre.")
+    co2_kg_per_kwh: float = Field(0.0, ge=0, description="Counted on the gas burned.")
+
+    @model_validator(mode="after")
+    def _one_price(self) -> Self:
+        if (self.price_per_kwh is None) == (self.price_per_m3 is None or self.kwh_per_m3 is None):
+            raise ValueError("Give either price_per_kwh, or price_per_m3 with kwh_per_m3.")
+        return self
+
+
+class Offer(Keys):
+    """What every piece of equipment has."""
+
+    max_count: int = Field(10_000, ge=0, le=1_000_000, description="The most that may be built.")
+
+
+class RunningOffer(Offer):
+    """Equipment that wears as it runs."""
+
+    upkeep_per_kwh: float = Field(0.0, ge=0, description="For each kWh of the quantity in which it is rated.")
+
+
+class BoilerKeys(RunningOffer):
+    """A gas boiler."""
+
+    kw: float = Field(gt=0, description="Heat output.")
+    efficiency: Share = Field(description="Heat for each kWh of gas.")
+    capex_per_kw: float = Field(ge=0, description="Capital cost.")
+
+
+class CHPKeys(RunningOffer):
+    """A combined heat and power unit."""
+
+    kw: float = Field(gt=0, description="Electric output.")
+    electric_efficiency: Share = Field(description="Electricity for each kWh of gas.")
+    heat_efficiency: float = Field(ge=0, le=1, description="Heat for each kWh of gas.")
+    capex_per_kw: float = Field(ge=0, description="Capital cost.")
+
+
+class HubTurbineKeys(RunningOffer, TurbineKeys):
+    """A wind turbine."""
+
+    capex_per_kw: float = Field(ge=0, description="Capital cost.")
+
+
+class ElectrolyserKeys(RunningOffer):
+    """Makes hydrogen."""
+
+    kw: float = Field(gt=0, description="Electric input.")
+    kg_per_kwh: float = Field(gt=0, description="Hydrogen for each kWh.")
+    cost: float = Field(ge=0, description="The capital cost of one.")
+
+
+class FuelCellKeys(RunningOffer):
+    """Turns hydrogen into electricity."""
+
+    kw: float = Field(gt=0, description="Electric output.")
+    kwh_per_kg: float = Field(gt=0, description="Electricity from each kg.")
+    cost: float = Field(ge=0, description="The capital cost of one.")
+
+
+class TankKeys(Offer):
+    """Holds hydrogen."""
+
+    kg: float = Field(gt=0, description="What one holds.")
+    cost: float = Field(ge=0, description="The capital cost of one.")
+
+
+class HydrogenKeys(Keys):
+    """Storage of electricity as hydrogen, which takes all three parts."""
+
+    electrolyser: ElectrolyserKeys | None = Field(None, description="Makes hydrogen.")
+    fuel_cell: FuelCellKeys | None = Field(None, description="Turns hydrogen into electricity.")
+    tank: TankKeys | None = Field(None, description="Holds hydrogen.")
+
+
+class GridKeys(Keys):
+    """A connection to the grid."""
+
+    buy_per_kwh: float | Series = Field(description="A price, or a series of prices.")
+    sell_per_kwh: float | Series | None = Field(None, description="The same for what is sold. It needs `max_kw`.")
+    max_kw: float | None = Field(None, ge=0, description="The limit in either direction.")
+    co2_kg_per_kwh: float = Field(0.0, ge=0, description="Counted on what is bought.")
+
+
+class HubCase(DesignCase):
+    """Choose how many of each unit a site needs for its heat and electricity."""
+
+    heat_kw: Series | None = Field(None, description="The demand for heat.")
+    electricity_kw: Series | None = Field(None, description="The demand for electricity.")
+    wind_speed: WindSpeed | None = Field(None, description="The measured wind, if turbines are on offer.")
+    gas: GasKeys | None = Field(None, description="The fuel of boilers and CHP units.")
+    boilers: dict[str, BoilerKeys | None] | None = Field(None, description="The boilers on offer, by name.")
+    chp: dict[str, CHPKeys | None] | None = Field(None, description="The CHP units on offer, by name.")
+    turbines: dict[str, HubTurbineKeys | None] | None = Field(None, description="The turbines on offer, by name.")
+    hydrogen: HydrogenKeys | None = Field(None, description="The hydrogen equipment on offer.")
+    grid: GridKeys | None = Field(None, description="Without it the site is off the grid.")
+    typical_days: Annotated[int, Field(ge=1)] | Literal["all"] = Field(
+        6, description="The typical days of the first design, or `all` the real days."
+    )
+    sequence: bool = Field(False, description="Make each typical day stand for one unbroken run of days.")
+    peak_days: bool = Field(False, description="Add the day of each demand's peak to the typical days.")
+    wind: Literal["history", "weibull"] = Field(
+        "history", description="The typical days' wind: as measured, or equally likely bands of speed."
+    )
+    bands: int = Field(10, ge=1, le=100, description="The number of Weibull bands.")
+    band_output: Literal["expected", "upper_edge"] = Field(
+        "expected", description="A band's mean power or, as published and optimistic, that at its best edge."
+    )
+    storage: Literal["calendar", "expected"] = Field(
+        "calendar", description="Under bands the tank follows the real days or, as published, the expected flow."
+    )
+    compare_clusters: bool = Field(
+        False, description="Also report the error of 4, 5 and 6 normal and sequence clusters against the real year."
+    )
+    method: Literal["decomposition", "extensive"] = Field(
+        "decomposition", description="`extensive` solves the whole year as one MILP: the slow reference."
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.heat_kw and not self.electricity_kw:
+            raise ValueError("There is no demand. Give `heat_kw`, `electricity_kw` or both.")
+        if any((self.turbines or {}).values()) and not self.wind_speed:
+            raise ValueError("`turbines` need a `wind_speed`. Add that series, or remove them.")
+        factors = [part.co2_kg_per_kwh for part in (self.gas, self.grid) if part]
+        if (self.co2_cap_t or any(self.cuts)) and factors and not any(factors):
+            raise ValueError("A limit on CO2 needs co2_kg_per_kwh, under `gas` or `grid`.")
+        return self

@@ -1,0 +1,1 @@
+"""How many of each unit a site needs for its heat and electricity."""

@@ -1,0 +1,102 @@
+"""A hub's design as its user gets it, or the reason why there is none."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from planning.checks import day_names
+from planning.hub.operation import Operation
+from planning.hub.steps import name_step
+from planning.plans import Plan, Replay, within_cap
+from planning.reduction.days import Days
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HubPlan(Plan):
+    """A `Plan` whose costs are a year's: ``capital`` (its annuity), ``gas``, ``upkeep`` and ``grid``.
+
+    Attributes
+    ----------
+    steps : DataFrame
+        The operation behind the cost: in each real step if refined, else by ``typical_day`` and ``hour``.
+    yearly_kwh : dict
+        The rated quantity of each unit that is built, and of the grid, in a year.
+    start : HubPlan or None
+        For a refined design, the one on typical days, without storage, from which the search began, with its own replay.
+    """
+
+    steps: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    yearly_kwh: dict[str, float] = field(default_factory=dict)
+    start: HubPlan | None = field(default=None, repr=False)
+
+
+def plan_of(operation: Operation, index: pd.Index, bound: float, cap_t: float | None) -> HubPlan:
+    """Return the plan that an operation stands for, with a row of ``index`` for each step."""
+    site, steps = operation.site, operation.table(index)
+    hours = operation.steps.yearly_hours
+    full = [
+        unit.name for unit, count in zip(site.equipment, operation.design, strict=True) if 0 < count == unit.max_count
+    ]
+    return HubPlan(
+        status="ok",
+        design=dict(zip(site.names, operation.design, strict=True)),
+        costs=operation.costs,
+        lower_bound=min(bound, operation.cost),
+        co2_t=operation.co2_t,
+        co2_cap_t=cap_t,
+        steps=steps.assign(yearly_hours=hours),
+        yearly_kwh={name.removeprefix("kw "): float(steps[name] @ hours) for name in steps if name.startswith("kw ")},
+        warnings=tuple(f"The design has as many of {name!r} as its max_count allows." for name in full),
+    )
+
+
+def replay_of(operation: Operation, days: Days, cap_t: float | None) -> Replay:
+    """Return an operation of the real days as the replay of its design."""
+
+    def daily(by_step: np.ndarray) -> np.ndarray:
+        return days.step_h * by_step.reshape(len(days), -1).sum(axis=1)
+
+    columns = {
+        "cost": daily((operation.steps.price * operation.kw).sum(axis=0)),
+        "co2_t": daily(operation.site.column("co2_t") @ operation.kw),
+        "short_hours": daily(operation.unserved_kw.any(axis=0)),
+        "unserved_heat_kwh": daily(operation.unserved_kw[0]),
+        "unserved_electricity_kwh": daily(operation.unserved_kw[1]),
+    }
+    return Replay(
+        cost=operation.cost,
+        co2_t=operation.co2_t,
+        short_hours=float(columns["short_hours"].sum()),
+        meets_cap=within_cap(operation.co2_t, cap_t),
+        steps=operation.table(days.to_frame().index),
+        days=pd.DataFrame(columns, pd.Index(day_names(days), name="day")),
+    )
+
+
+def shortage(largest: Operation, days: Days) -> str:
+    """Return what even the largest design cannot serve, or nothing."""
+    missed_kw = largest.unserved_kw
+    if not missed_kw.any():
+        return ""
+    balance, step = divmod(int(missed_kw.argmax()), missed_kw.shape[1])
+    remedies = (
+        ("heat", "Offer a boiler, or raise a max_count. A CHP unit gives heat only while its electricity is used."),
+        ("electricity", "Offer a CHP unit, hydrogen storage or a larger grid connection, or raise a max_count."),
+    )
+    return (
+        f"No design can meet the {remedies[balance][0]} balance: with all that may be built, it lacks "
+        f"{missed_kw.max():,.1f} kW at {name_step(days, step)}, and {days.step_h * missed_kw.any(axis=0).sum():,g} h "
+        f"fall short in all. {remedies[balance][1]}"
+    )
+
+
+def beyond_reach(cap_t: float, least_t: float) -> str:
+    """Return the refusal of a cap, with the lowest that can be met."""
+    return (
+        f"The CO2 cap of {cap_t:,.6g} t a year cannot be met. The lowest that can, whatever it costs, is "
+        f"{math.ceil(10 * least_t - 1e-6) / 10:,.1f} t. Raise the cap, or offer cleaner equipment."
+    )

@@ -1,0 +1,180 @@
+"""Typical days, and the calendar that says where in the year each of them falls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planning.checks import require_choice
+from planning.hub.equipment import HubTurbine
+from planning.hub.site import Site
+from planning.hub.steps import Steps
+from planning.reduction.aggregator import TimeAggregator
+from planning.reduction.base import count_distinct
+from planning.reduction.days import Days, count_of
+from planning.reduction.weibull import WeibullScenarios
+from surrogate.errors import InputError
+
+_STARTS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class TypicalDays:
+    """Days of equal length, one after the other in ``steps``.
+
+    ``calendar``, of shape (n_real_days, n_days), has the share of each in each real day. With ``bands`` of wind, each
+    typical day appears once for each band. ``drift_kg`` is hydrogen that a day hands to days outside this set.
+    """
+
+    steps: Steps
+    calendar: np.ndarray
+    bands: int = 1
+    drift_kg: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return self.calendar.shape[1]
+
+    @property
+    def length(self) -> int:
+        """The steps in a day."""
+        return len(self.steps) // len(self)
+
+    @classmethod
+    def of(cls, real: Steps, labels: np.ndarray) -> TypicalDays:
+        """Return the mean day of each label. Its wind is the mean of its days' power."""
+        length = len(real) // len(labels)
+        groups = (labels[:, None] * length + np.arange(length)).ravel()
+        return cls(real.means(groups), np.eye(labels.max() + 1)[labels])
+
+    def in_bands(
+        self, site: Site, bands: WeibullScenarios, daily_speed: np.ndarray, *, top_output: bool, expected_flow: bool
+    ) -> TypicalDays:
+        """Return each of these days under each band of wind.
+
+        A cluster's real days are spread over the bands in the order of their measured wind, so the tank meets calm and
+        windy spells as they came. With ``expected_flow`` each real day is an even mix of all bands instead.
+        """
+        count = len(bands.probabilities_)
+        positions = np.arange(len(self.steps)).reshape(len(self), 1, self.length).repeat(count, axis=1).ravel()
+        steps = self.steps.take(positions).for_a_year()
+        for position, flow in enumerate(site.flows):
+            unit = None if flow.owner is None else site.equipment[flow.owner]
+            if isinstance(unit, HubTurbine):
+                at_edges = unit.power_kw(bands.edges_)
+                by_band = np.maximum(at_edges[:-1], at_edges[1:]) if top_output else bands.expected(unit.power_kw)
+                steps.rating_kw[position] = np.tile(by_band.repeat(self.length), len(self))
+        shares = np.full((len(self.calendar), count), 1 / count)
+        for members in [] if expected_flow else map(np.flatnonzero, self.calendar.T):
+            # The day of rank r among n covers the quantiles from r / n to (r + 1) / n.
+            ranks = daily_speed[members].argsort(kind="stable").argsort()
+            below = np.clip(len(members) * np.arange(count + 1) / count - ranks[:, None], 0, 1)
+            shares[members] = np.diff(below, axis=1)
+        calendar = self.calendar[:, :, None] * shares[:, None, :]
+        return TypicalDays(steps, calendar.reshape(len(calendar), -1), count)
+
+    def describe(self) -> str:
+        """Return what these days are, for a sentence."""
+        days = count_of(len(self) // self.bands, "typical day")
+        return days if self.bands == 1 else f"{days} under {self.bands} bands of wind"
+
+    def scenarios(self) -> list[np.ndarray]:
+        """Return the days of each uncertain future: each band of wind if there are bands, or else each day."""
+        days = np.arange(len(self))
+        return list(days.reshape(-1, self.bands).T if self.bands > 1 else days[:, None])
+
+    def positions(self, days: np.ndarray) -> np.ndarray:
+        """Return the steps of some days."""
+        return (days[:, None] * self.length + np.arange(self.length)).ravel()
+
+    def mean(self) -> TypicalDays:
+        """Return the mean of the futures."""
+        kept = len(self.scenarios()[0])
+        groups = self.positions(np.arange(len(self)) // (len(self) // kept))
+        return TypicalDays(self.steps.means(groups), self.calendar.reshape(len(self.calendar), kept, -1).sum(axis=2))
+
+    def only(self, days: np.ndarray, drift_kg: np.ndarray) -> TypicalDays:
+        """Return one future as if it were certain."""
+        return replace(self.mean(), steps=self.steps.take(self.positions(days)).for_a_year(), drift_kg=drift_kg[days])
+
+
+@dataclass(frozen=True)
+class HubReduction:
+    """How a hub's year is reduced to typical days.
+
+    Parameters
+    ----------
+    typical_days : int or "all", default=6
+        The clusters of `TimeAggregator`, or fewer if the data has fewer distinct days. Each is the mean of its days.
+    sequence, peak_days : bool, default=False
+        Make each cluster an unbroken run of days; add the day of each demand's peak.
+    wind : {"history", "weibull"}, default="history"
+        Cluster the measured wind with the demands, or let each typical day meet each of ``bands`` equally likely ones.
+    bands : int, default=10
+    band_output : {"expected", "upper_edge"}, default="expected"
+        A band's mean power or, as published and optimistic, up to the greater of those at its edges.
+    storage : {"calendar", "expected"}, default="calendar"
+        Under bands, the tank follows the real days or, as published and optimistic, the expected flow over the bands.
+    random_state : int, default=0
+    """
+
+    typical_days: int | str = 6
+    sequence: bool = False
+    peak_days: bool = False
+    wind: str = "history"
+    bands: int = 10
+    band_output: str = "expected"
+    storage: str = "calendar"
+    random_state: int = 0
+
+    def __post_init__(self) -> None:
+        if self.typical_days != "all" and (isinstance(self.typical_days, str) or self.typical_days < 1):
+            raise InputError(f"typical_days must be a whole number from 1, or 'all', not {self.typical_days!r}.")
+        require_choice("wind", self.wind, ("history", "weibull"))
+        require_choice("band_output", self.band_output, ("expected", "upper_edge"))
+        require_choice("storage", self.storage, ("calendar", "expected"))
+        if self.wind == "history" and (self.band_output, self.storage) != ("expected", "calendar"):
+            raise InputError("`band_output` and `storage` are forms of the Weibull bands. Set `wind` to weibull too.")
+
+    def at_most_typical(self) -> HubReduction:
+        """Return this reduction, with the default number of typical days in place of all."""
+        return replace(self, typical_days=HubReduction.typical_days) if self.typical_days == "all" else self
+
+    def caveats(self, site: Site) -> list[str]:
+        """Return how a design made this way flatters the site."""
+        caveats = {
+            "band_output: upper_edge is optimistic: it gives each band of wind the output of its best edge.": (
+                self.band_output == "upper_edge"
+            ),
+            "storage: expected is optimistic: hydrogen made in a windy future is burned in a calm one.": (
+                self.storage == "expected" and site.stores(site.largest)
+            ),
+        }
+        return [text for text, applies in caveats.items() if applies]
+
+    def apply(self, site: Site, days: Days, real: Steps) -> TypicalDays:
+        """Return the typical days of the data, whose steps are ``real``."""
+        if isinstance(self.typical_days, str):
+            return TypicalDays.of(real, np.arange(len(days)))
+        banded = self.wind == "weibull" and "wind_speed" in days.names
+        weights = np.array([not (banded and name == "wind_speed") for name in days.names], dtype=float)
+        aggregator = TimeAggregator(
+            min(self.typical_days, count_distinct(days.values[:, :, weights > 0])),
+            sequence=self.sequence,
+            weights=weights,
+            representative="mean",
+            peak_days=[name for name in ("heat_kw", "electricity_kw") if self.peak_days and name in days.names],
+            n_init=_STARTS,
+            random_state=self.random_state,
+        )
+        typical = TypicalDays.of(real, aggregator.fit(days).labels_)
+        if not banded:
+            return typical
+        speeds = days["wind_speed"]
+        return typical.in_bands(
+            site,
+            WeibullScenarios(self.bands).fit(speeds.reshape(-1, 1)),
+            speeds.mean(axis=1),
+            top_output=self.band_output == "upper_edge",
+            expected_flow=self.storage == "expected",
+        )

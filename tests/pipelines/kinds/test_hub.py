@@ -1,0 +1,94 @@
+import json
+
+import pandas as pd
+import pytest
+
+from pipelines import run_case
+from pipelines.cases.loading import load_case
+from pipelines.kinds.hub import KIND
+from pipelines.starters import write_starter
+from surrogate.errors import InputError
+
+
+def outcome(case, **overrides):
+    return KIND.run(load_case(case, overrides))
+
+
+def built(result):
+    return {name: count for name, count in result["design"].items() if count}
+
+
+def test_the_campus_reaches_its_proven_optima(shared):
+    free, capped = outcome(shared / "cases" / "campus-hub.yaml", co2_cap_t=[9999, 600]).result["sweep"]
+    assert built(free) == {"boiler100": 2, "chp100": 1, "chp60": 3, "wind30": 4}
+    assert built(capped) == {"boiler300": 1, "chp100": 1, "chp60": 3, "wind30": 9}
+    for result, cost, co2_t in ((free, 196_971.7, 751), (capped, 209_476.5, 600)):
+        assert result["cost"]["total"] == result["replay"]["cost"] == pytest.approx(cost, abs=0.1)
+        assert 0.995 * cost <= result["lower_bound"] <= cost + 0.1
+        assert (round(result["co2_t"]), result["replay"]["short_hours"]) == (co2_t, 0)
+
+
+def test_six_typical_days_leave_the_campus_short(shared):
+    found = outcome(shared / "cases" / "campus-hub.yaml", refine=False)
+    assert found.result["cost"]["total"] < 196_971
+    assert found.result["replay"]["short_hours"] > 100
+    assert found.result["bound_on"] == "6 typical days"
+    assert "refine: true" in found.cautions[0]
+
+
+@pytest.fixture
+def example(tmp_path):
+    return write_starter("hub", tmp_path / "example")
+
+
+def test_the_example_builds_hydrogen_and_keeps_its_tank_within_limits(example):
+    run = run_case(example, overrides={"step_h": 6, "co2_cut": [0.35, 0]}, jobs=1)
+    result = json.loads((run.folder / "result.json").read_text())
+    level_kg = pd.read_csv(run.folder / "replay.csv")["tank_kg"]
+    assert 0 <= level_kg.min() < level_kg.max() <= 100 * result["design"]["tank"]
+    assert result["co2_t"] <= 0.65 * result["sweep"][1]["co2_t"] * (1 + 1e-6)
+    assert result["replay"]["short_hours"] == 0
+    page = run.report.read_text()
+    assert all(title in page for title in ("Energy flows", "Winter week", "Summer week", "The cost of cutting CO2"))
+
+
+SMALL = {"step_h": 12, "co2_cut": 0, "hydrogen": None}
+
+
+def test_clusters_and_information_on_request(example):
+    result = outcome(example, **SMALL, compare_clusters=True, value_of_information=True, wind="weibull", bands=3).result
+    assert [(row["mode"], row["typical_days"]) for row in result["clusters"]] == [
+        (mode, count) for mode in ("normal", "sequence") for count in (4, 5, 6)
+    ]
+    first = result["clusters"][0]
+    assert first["cost_error_percent"] == pytest.approx(100 * (first["cost"] / result["cost"]["total"] - 1))
+    assert result["value_of_information"]["evpi"] > 0
+
+
+def test_any_part_can_be_left_out(example):
+    heat_only = outcome(example, **SMALL, electricity_kw=None, chp=None, turbines=None).result
+    assert list(heat_only["design"]) == ["small_boiler", "large_boiler"]
+    prices = {"buy_per_kwh": {"file": "station.csv", "column": "heat", "scale": 0.002}}
+    on_the_grid = outcome(example, **SMALL, heat_kw=None, boilers=None, chp=None, gas=None, grid=prices).result
+    assert on_the_grid["cost"]["grid"] > 0 == on_the_grid["replay"]["short_hours"]
+
+
+def test_a_cap_out_of_reach_ends_with_3_and_the_lowest_in_reach(example):
+    found = outcome(example, **SMALL, co2_cap_t=10)
+    assert (found.exit_code, found.result["cost"].keys() >= {"total", "capital", "operating"}) == (3, True)
+    assert "The lowest that can" in found.headline
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"wind_speed": None}, "need a `wind_speed`"),
+        ({"gas.price_per_kwh": None}, "either price_per_kwh"),
+        ({"boilers.small_boiler.efficiency": 88}, "efficiency"),
+        ({"boilers.small_boiler.capex": 1}, "capex_per_kw"),
+        ({"co2_cap_t": [100, 200]}, "Sweep one"),
+    ],
+)
+def test_a_wrong_case_is_refused(example, overrides, message):
+    with pytest.raises(InputError, match=message):
+        outcome(example, **overrides)
