@@ -58,7 +58,7 @@ def _traces(layout: Layout, places: Any) -> list[dict[str, Any]]:
     line = np.stack([*ends, np.full_like(ends[0], np.nan)], axis=1).reshape(-1, 2).astype(np.float32)
     plants = layout.plants
     shared = plants[plants["network"].notna() & (plants["chp_kw"] + plants["boiler_kw"] > 0)]
-    weight = np.sqrt(shared["cost"] / (shared["cost"].max() or 1))
+    weight = shared["cost"] / (shared["cost"].max() or 1)
     traces: list[dict[str, Any]] = [
         {
             "x": line[:, 0],
@@ -73,7 +73,7 @@ def _traces(layout: Layout, places: Any) -> list[dict[str, Any]]:
             "y": places.loc[shared.index, "y_m"],
             "mode": "markers",
             "name": "plant on a network",
-            "marker": {"color": PALETTE[5], "symbol": "square", "size": 4 + 9 * weight, "opacity": 1},
+            "marker": {"color": PALETTE[5], "symbol": "square", "size": 3 + 10 * weight, "line": {"width": 0}},
             "text": [
                 f"{one.Index}: CHP {one.chp_kw:,.0f} kW, boiler {one.boiler_kw:,.0f} kW" for one in shared.itertuples()
             ],
