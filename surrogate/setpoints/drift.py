@@ -22,7 +22,7 @@ _WINDOWS = (3, 5, 9, 17, 33, 65, 129, 257, 513, 1025, 2049, 4097)
 _BLOCKS = 10
 _MOST_CURVED_INPUTS = 10
 _MUCH_QUIETER = 0.8
-_CLEAR_SHIFT = 2.5
+_CLEAR_SHIFT = 1.5
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def best_window(X: Floats, y: Floats, trains: Any, signs: Sequence[int]) -> int 
     clear = [fit for fit in (*fits[1:], fits[0]) if (fit.gains**2 > 16 * np.diag(fit.covariance)).any()]
     effects = (clear or fits)[0].gains * usual_move
     direction = np.where(np.equal(signs, 0), effects, np.multiply(signs, np.abs(effects))) * usual_move
-    strength = np.array([direction @ it.gains - 2 * np.sqrt(abs(direction @ it.covariance @ direction)) for it in fits])
+    strength = np.array([direction @ it.gains - 2.5 * np.abs(direction) @ np.diag(it.covariance) ** 0.5 for it in fits])
     has_drift = len(fits) > 1 and fits[1 + strength[1:].argmax()].scatter < _MUCH_QUIETER * fits[0].scatter
     # Removing drift discards information, but drift that is left in hides the model's shape.
     strength[0] += (-0.1 if has_drift else 0.02) * abs(strength[0])

@@ -109,10 +109,11 @@ class ResponseModel(SoftSensor):
         covariance += _UNSEEN_GAIN_ERROR**2 * np.outer(gains, gains)
         self.gain_errors_ = np.sqrt(np.diag(covariance)) * level
 
-        before, after = _pairs(trains, (self.window_ or min(16, len(y) // 40)) // 2 or 1)
+        apart = min(self.window_ or len(y) // 40, 33) // 2 or 1
+        before, after = _pairs(trains, apart)
         size = np.sum(((X[after] - X[before])[:, :n_setpoints] * gains) ** 2, axis=1)
         errors = y - self.working(self.out_of_sample_[rows])
-        self.move_covariance_ = covariance + _error_growth(size, errors[after] - errors[before]) * np.diag(gains**2)
+        self.move_covariance_ = covariance + _error_growth(size, errors[after] - errors[before], apart) * np.diag(gains**2)
 
         held_out = np.flatnonzero(rows[before] >= self.holdout_start_)
         largest = held_out[np.argsort(-size[held_out], kind="stable")[: max(10, len(held_out) // 5)]]
@@ -129,13 +130,13 @@ def _pairs(trains: Any, apart: int) -> tuple[Rows, Rows]:
     return np.concatenate([it[:-apart] for it in by_train]), np.concatenate([it[apart:] for it in by_train])
 
 
-def _error_growth(size: Floats, errors: Floats) -> float:
+def _error_growth(size: Floats, errors: Floats, apart: int) -> float:
     """Return how fast the variance of the predicted change grew with the size of the operators' own moves."""
     if len(size) < 10:
         return 0.0
     small, large = size <= np.median(size), size >= np.quantile(size, 0.9)
-    added, larger_by = (
-        capped_rms(errors[large]) ** 2 - capped_rms(errors[small]) ** 2,
-        size[large].mean() - size[small].mean(),
-    )
-    return float(np.clip(added / larger_by, 0, 1)) if larger_by > 0 else 0.0
+    at_rest, after_moves = capped_rms(errors[small]) ** 2, capped_rms(errors[large]) ** 2
+    # Overlapping pairs share a move, and a few moves can look worse by chance.
+    by_chance = at_rest * np.sqrt(2 * apart / large.sum())
+    larger_by = size[large].mean() - size[small].mean()
+    return float(np.clip((after_moves - at_rest - by_chance) / larger_by, 0, 1)) if larger_by > 0 else 0.0
