@@ -14,6 +14,13 @@ _SMALL_MILP = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+_ROOT_ONLY = {"mip_max_nodes": 1, "mip_heuristic_run_rens": True}
+
+
+def without_branching(options: SolverOptions) -> SolverOptions:
+    """Return options that stop HiGHS with what it finds at the root, unless the optimum itself is asked for."""
+    rooted = options.name == "highs" and options.gap > 0
+    return replace(options, options={**_ROOT_ONLY, **options.options}) if rooted else options
 
 
 def for_small_milp(options: SolverOptions) -> SolverOptions:

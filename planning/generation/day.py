@@ -16,7 +16,7 @@ from planning.generation.scenarios import Scenarios
 from planning.generation.schedule import Schedule
 from planning.generation.system import Design, PowerSystem
 from planning.solver import Deadline, Solution, Solver, SolverOptions
-from planning.tuning import for_small_milp
+from planning.tuning import for_small_milp, without_branching
 
 SMALL_FLEET = 15
 """Up to this many units, a day is an easy MILP."""
@@ -189,7 +189,10 @@ def clean_day(job: DayJob) -> Committed:
 
 def serve_day(job: DayJob) -> Committed:
     """Solve the day, and if it cannot be served in full, miss as little as possible as cheaply as possible."""
-    strict = commit_day(job)
+    # Operating a design needs a good schedule but no proof, which on a windy day can take ten times as long.
+    strict = commit_day(replace(job, options=without_branching(job.options)))
+    if strict.solution.status == "time_limit" and strict.schedule is None:
+        strict = commit_day(job)
     if strict.solution.status != "infeasible":
         return strict
     loaded = _loaded(job, relaxed=False)

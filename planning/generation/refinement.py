@@ -23,7 +23,7 @@ from planning.solver import Deadline, SolverOptions
 _DAYS_ADDED_AT_ONCE = 3
 # Each turbine added is curtailed more than the last, so tightening by the bare excess would never quite get there.
 _OVERSHOOT = 1.3
-_LOOSEST_DAY_GAP = 0.005
+_LOOSEST_DAY_GAP = 0.01
 # One day of a small fleet is cheap to prove closely, which settles its design to the last turbine.
 _SINGLE_DAY_GAP = 1e-4
 

@@ -27,7 +27,7 @@ class _Unit:
         require_amounts(self, repr(self.name), positive=positive, others=[*others, "max_count"])
         if efficiency > _HIGHEST_EFFICIENCY:
             raise InputError(
-                f"{self.name!r} gives {efficiency:.3g} times the energy it takes. An efficiency is a share: 0.9 is 90 %."
+                f"{self.name!r} gives {efficiency:.3g} times the energy it takes. Efficiencies are shares: 0.9 is 90 %."
             )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from planning.hub.equipment import Electrolyser, FuelCell, Tank
 from planning.hub.model import add_operation, design_model, forbid_hydrogen, limit_to_design, read_design, weighted
 from planning.hub.pricing import Cut
 from planning.hub.site import Design, Site
@@ -38,9 +39,20 @@ class Master:
         model.cuts.add(model.co2_t >= model.pools.co2_t)
         stored_kg = np.outer(site.column("hydrogen_kg"), pools.yearly_hours)
         model.cuts.add(weighted(stored_kg, model.pools.kw.values()) == 0)
+        self._keep_hydrogen_whole()
         model.served, model.outgrown = pyo.Block(pyo.Any), pyo.Block(pyo.Any)
         model.objective = pyo.Objective(expr=model.capital + model.cost)
         self._solver = Solver(model, for_small_milp(replace(options, gap=options.gap / 10)))
+
+    def _keep_hydrogen_whole(self) -> None:
+        """Build all three parts or none. A required step has no past, so it would run a lone fuel cell on nothing."""
+        site, model, counts = self._site, self._model, list(self._model.count.values())
+        if site.stores(site.largest):
+            model.stores = pyo.Var(domain=pyo.Binary)
+            for positions in map(site.positions, (Electrolyser, FuelCell, Tank)):
+                model.cuts.add(sum(counts[at] for at in positions) >= model.stores)
+                for at in positions:
+                    model.cuts.add(counts[at] <= site.largest[at] * model.stores)
 
     def propose(self, deadline: Deadline) -> tuple[Solution, Design | None]:
         """Return how the solve ended, and the design that looks cheapest."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from planning.checks import day_names
 from planning.hub.operation import Operation
@@ -26,7 +27,7 @@ class HubPlan(Plan):
     yearly_kwh : dict
         The rated quantity of each unit that is built, and of the grid, in a year.
     start : HubPlan or None
-        For a refined design, the one on typical days, without storage, from which the search began, with its own replay.
+        For a refined design, the one from which the search began: on typical days, without storage, and replayed.
     """
 
     steps: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
@@ -57,8 +58,8 @@ def plan_of(operation: Operation, index: pd.Index, bound: float, cap_t: float | 
 def replay_of(operation: Operation, days: Days, cap_t: float | None) -> Replay:
     """Return an operation of the real days as the replay of its design."""
 
-    def daily(by_step: np.ndarray) -> np.ndarray:
-        return days.step_h * by_step.reshape(len(days), -1).sum(axis=1)
+    def daily(by_step: ArrayLike) -> np.ndarray:
+        return days.step_h * np.reshape(by_step, (len(days), -1)).sum(axis=1)
 
     columns = {
         "cost": daily((operation.steps.price * operation.kw).sum(axis=0)),

@@ -76,7 +76,7 @@ def dispatch(site: Site, steps: Steps, design: Design, prices: Prices) -> tuple[
 
 
 def _solve(gives: np.ndarray, cost: np.ndarray, limit: np.ndarray, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Minimise ``cost @ x`` with ``gives.T @ x == demand`` and ``0 <= x <= limit`` in each column; return x and duals."""
+    """Minimise ``cost @ x`` with ``gives.T @ x == demand`` and ``0 <= x <= limit`` by column; return x and duals."""
     # Unequal nudges leave no ties, so the marginal pair settles whether each other flow is off or at its limit.
     cost = cost + 1e-13 * (np.abs(cost).max() or 1) * np.log(np.arange(len(gives)) + np.pi)[:, None]
     amounts, duals = np.zeros(cost.shape), np.zeros(demand.shape)

@@ -196,7 +196,8 @@ class HubProblem:
 
     def _refined(self, cap_t: float | None) -> HubPlan:
         deadline, options = Deadline(self.solver.time_limit_s), self.solver
-        if reason := self._obstacle(cap_t):
+        # With storage this check is a slow linear programme, which can wait until the search has failed.
+        if not self.site.stores(self.site.largest) and (reason := self._obstacle(cap_t)):
             return HubPlan(status="infeasible", reason=reason, co2_cap_t=cap_t)
         quick = replace(options, gap=max(options.gap, _START_GAP), time_limit_s=_START_SHARE * options.time_limit_s)
         start, trial = self._plain(
@@ -209,7 +210,7 @@ class HubProblem:
         if search.best is None:
             if deadline.passed and not search.finished:
                 return self._out_of_time(cap_t, search.bound)
-            return HubPlan(status="infeasible", reason=_NO_DESIGN, co2_cap_t=cap_t)
+            return HubPlan(status="infeasible", reason=self._obstacle(cap_t) or _NO_DESIGN, co2_cap_t=cap_t)
         plan = plan_of(search.best, self.days.to_frame().index, search.bound, cap_t)
         loose = (
             "The gap is wider than asked, since the bound lets hydrogen be made and used at once, and the design not."

@@ -79,7 +79,6 @@ class Refinement:
 
     def _examine(self, design: Design) -> str:
         """Learn what is cheapest to learn about a proposal, and return the step's name; nothing if there is none."""
-        design = self._year.site.usable(design)
         if design in self._might_hold:
             return self._set_aside(design)
         if self._year.site.stores(design) and self._screen(design):
@@ -105,7 +104,7 @@ class Refinement:
         return "hydrogen set aside"
 
     def _screen(self, design: Design) -> bool:
-        """Try earlier replays' prices of hydrogen on a design, which takes no solver; return whether they cut it off."""
+        """Try earlier replays' prices of hydrogen on a design, with no solver; return whether they cut it off."""
         if design in self._screened:
             return False
         self._screened.add(design)

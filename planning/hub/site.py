@@ -84,8 +84,9 @@ class Site:
 
     @cached_property
     def largest(self) -> Design:
-        """The most of each that may be built."""
-        return self.usable(tuple(int(unit.max_count) for unit in self.equipment))
+        """The most of each that may be built, less any hydrogen equipment that lacks its counterparts."""
+        most = tuple(int(unit.max_count) for unit in self.equipment)
+        return most if self.stores(most) else self.without_hydrogen(most)
 
     def stores(self, design: Design) -> bool:
         """Return whether a design can make, hold and use hydrogen."""
@@ -95,10 +96,6 @@ class Site:
         """Return a design less its hydrogen equipment."""
         hydrogen = self.positions(Electrolyser, FuelCell, Tank)
         return tuple(0 if position in hydrogen else count for position, count in enumerate(design))
-
-    def usable(self, design: Design) -> Design:
-        """Return a design less any hydrogen equipment that lacks its counterparts."""
-        return design if self.stores(design) else self.without_hydrogen(design)
 
     @cached_property
     def flows(self) -> list[Flow]:

@@ -25,7 +25,9 @@ def site_of(case: HubCase) -> Site:
             equipment.append(kind(name, **part.model_dump()))
     grid = None
     if case.grid:
-        grid = Grid(**case.grid.model_dump() | {name: name for name in _price_series(case)})
+        stated = case.grid.model_dump()
+        stated.update({name: name for name in _price_series(case)})
+        grid = Grid(**stated)
     return Site(equipment, case.finance.to_finance(), _gas(case.gas) if case.gas else None, grid)
 
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pipelines.kinds.hub import charts
-from pipelines.report import Block, Row, Section, designs, format_number
+from pipelines.report import Block, Section, designs, format_number
 from planning import HubPlan, HubProblem, Tank
-from planning.reduction.days import count_of
 
 _CLUSTER_HEADINGS = {
     "mode": "Clusters",
@@ -61,7 +60,7 @@ class Report:
             if start.replay.short_hours:
                 fate = f"falls short in {format_number(start.replay.short_hours)} real hours"
             blocks.append(
-                f"The search began on {start.bound_on} with no storage, whose design ({listed(start)}) claims a cost of "
+                f"The search began on {start.bound_on} with no storage, whose design ({listed(start)}) claims "
                 f"{format_number(start.cost)} and {fate}."
             )
         if len(plan.rounds):

@@ -6,6 +6,8 @@ import pytest
 from joblib import parallel_config
 
 from planning import Finance, GenerationProblem, PowerSystem, SolverOptions, ThermalUnit, Turbine, WindFarm, cut_days
+from planning.generation.search import Search
+from planning.solver import Deadline
 from tests.planning.generation.commitment_checker import check_plan, unit_cost
 
 TURBINE = Turbine(rated_kw=3000, power_curve=[(0, 0), (12, 3000), (40, 3000)])
@@ -112,3 +114,18 @@ def test_the_number_of_processes_changes_nothing():
 def test_the_checker_notices_a_broken_rule(on, output_mw, complaint):
     with pytest.raises(AssertionError, match=complaint):
         unit_cost(ThermalUnit("coal", 10, 50, 20, min_up_h=2, ramp_mw_per_h=10), on, output_mw, 1)
+
+
+def test_at_the_time_limit_the_best_plan_comes_with_a_true_bound(monkeypatch):
+    problem = GenerationProblem(*random_case(1), scenarios="all")
+    optimum, offer = problem.solve(replay=False).cost, Search.offer
+
+    def offer_and_run_out_of_time(search, *answer):
+        offer(search, *answer)
+        search.deadline = Deadline(0)
+
+    monkeypatch.setattr(Search, "offer", offer_and_run_out_of_time)
+    plan = problem.solve(replay=False)
+    assert plan.status == "time_limit"
+    assert 0 < plan.lower_bound < optimum <= plan.cost * 1.001
+    check_plan(problem.system, plan)

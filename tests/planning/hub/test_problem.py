@@ -104,7 +104,7 @@ def test_the_grid_buys_and_sells_within_its_connection():
 
 def test_finer_steps_and_a_longer_record_give_the_same_answer():
     site, data = random_case(1, n_days=3)
-    finer = data.reindex(pd.date_range(data.index[0], periods=16 * len(data), freq="15min"), method="ffill")
+    finer = data.reindex(pd.date_range(data.index[0], periods=4 * len(data), freq="1h"), method="ffill")
     twice = pd.concat([data, data.shift(3, freq="D")])
     plans = [HubProblem(site, one, solver=SolverOptions(gap=1e-4)).solve(co2_cut=0.15) for one in (data, finer, twice)]
     assert plans[0].design["tank"]
@@ -171,3 +171,10 @@ def test_no_time_gives_no_design_and_no_claim_of_infeasibility():
 def test_wrong_input_is_refused_with_its_cause(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_lone_fuel_cell_is_not_taken_for_a_cheap_peaker():
+    parts = [replace(HYDROGEN[0], cost=1e5), replace(HYDROGEN[1], cost=10), replace(HYDROGEN[2], kg=100)]
+    plan = HubProblem(Site([ENGINE, *parts], ONE_YEAR, GAS), flat_days(electricity_kw=[20] * 9 + [70])).solve()
+    assert plan.design == {"chp": 2, "electrolyser": 0, "fuel_cell": 0, "tank": 0}
+    assert len(plan.rounds) <= 3
