@@ -20,7 +20,7 @@ def real_plants() -> Iterator[Plant]:
     """Yield the public data sets, with their usual targets."""
     tower = read_table(SHARED / "data/distillation-tower.csv")
     yield "tower", tower.drop(columns="VapourPressure"), tower["VapourPressure"]
-    debutanizer = read_table(SHARED / "data/debutanizer.txt")
+    debutanizer = read_table(SHARED / "data/debutanizer.txt", header_rows=0)
     yield "debutanizer, 20 lags", with_lags(debutanizer.iloc[:, :-1], 20), debutanizer.iloc[:, -1]
     turbine = read_table(SHARED / "data/gas-turbine.csv")
     for target in ("TEY", "CO", "NOX"):

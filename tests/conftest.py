@@ -1,12 +1,8 @@
-import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
-
-# Test processes share the cores; native thread pools would only fight over them.
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -21,8 +17,26 @@ def shared():
     return folder
 
 
-@pytest.fixture(autouse=True)
-def _own_working_folder(tmp_path, monkeypatch):
-    """Keep each test's ./mlruns and ./results away from the checkout and from other tests."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+@pytest.fixture
+def open_in_browser():
+    """Opens a report in Chromium, and fails on a script error, a request to anywhere, or a page wider than its window."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if executable is None:
+        pytest.skip("there is no Chromium here")
+    from playwright.sync_api import sync_playwright
+
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable)
+
+        def open_page(path):
+            page = browser.new_context(offline=True, viewport={"width": 1280, "height": 800}).new_page()
+            page.on("pageerror", faults.append)
+            page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
+            page.goto(path.resolve().as_uri(), timeout=120_000)
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+            return page
+
+        yield open_page
+        browser.close()
+    assert not faults

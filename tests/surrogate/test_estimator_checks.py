@@ -1,0 +1,51 @@
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, parametrize_with_checks
+
+import surrogate
+from surrogate.cleaning.base import OutlierRemover
+from surrogate.models.trees import BoostedTrees
+
+ESTIMATORS = [
+    surrogate.IQROutlierRemover(),
+    surrogate.LOFOutlierRemover(),
+    surrogate.IsolationForestOutlierRemover(10),
+    surrogate.OCSVMOutlierRemover(),
+    surrogate.FTestSelector(),
+    surrogate.GapFiller(),
+    surrogate.ANNRegressor(1, 8, max_iter=4, random_state=0),
+    BoostedTrees(0.01, max_iter=10),
+    surrogate.GeneticSearchCV(
+        Ridge(),
+        {"alpha": [0.01, 0.1, 1]},
+        population_size=2,
+        generations=2,
+        cv=2,
+        random_state=0,
+        error_score="raise",
+    ),
+    surrogate.SurrogateSelector(["ridge"], ["none"], k="all", quadratic=False, cv=2, random_state=0),
+]
+REFUSES_Y = "fit_transform(X, y) cannot drop rows of y, and must raise rather than pass silently"
+DROPS_ROWS = "transform exists to return fewer rows than it was given"
+
+
+def excused(estimator):
+    if not isinstance(estimator, OutlierRemover):
+        return {}
+    return {
+        **dict.fromkeys(["check_transformer_general", "check_transformer_data_not_an_array"], REFUSES_Y),
+        **dict.fromkeys(["check_transformer_preserve_dtypes", "check_fit_score_takes_y"], REFUSES_Y),
+        "check_pipeline_consistency": REFUSES_Y,
+        **dict.fromkeys(["check_methods_subset_invariance", "check_methods_sample_order_invariance"], DROPS_ROWS),
+    }
+
+
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=excused)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda it: type(it).__name__)
+def test_feature_names_are_kept_and_checked(estimator):
+    check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
