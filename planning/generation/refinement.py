@@ -23,6 +23,8 @@ from planning.solver import Deadline, SolverOptions
 _DAYS_ADDED_AT_ONCE = 3
 # Each turbine added is curtailed more than the last, so tightening by the bare excess would never quite get there.
 _OVERSHOOT = 1.3
+# The most tonnes that the scenarios are taken to need to save for each real one.
+_MOST_LEVERAGE = 4
 _LOOSEST_DAY_GAP = 0.01
 # One day of a small fleet is cheap to prove closely, which settles its design to the last turbine.
 _SINGLE_DAY_GAP = 1e-4
@@ -69,6 +71,8 @@ class Refinement:
 
     def __post_init__(self) -> None:
         self._added: list[int] = []
+        self._emitted_t: tuple[float, float] | None = None
+        self._replayed: Operation | None = None
         self._log: list[tuple[str, float, float]] = []
 
     def plan(self, *, refine: bool, replay: bool) -> GenerationPlan:
@@ -87,7 +91,7 @@ class Refinement:
                 if again.design is None and not again.finished:
                     break
             elif not within_cap(operation.co2_t, self.cap_t) and search.cap_t:
-                again = self._search(self._lower_cap(search, operation))
+                again = self._under_a_lower_cap(search, operation)
                 if again.design is None:
                     break
             else:
@@ -137,7 +141,14 @@ class Refinement:
     def _replay(self, search: Search) -> Operation | None:
         if search.design is not None and search.schedule is not None and self.scenarios is self.real:
             return Operation(self.system, self.real, search.design, search.schedule)
-        return self._operator(search).near_price(search.co2_price, self.cap_t)
+        operator, last = self._operator(search), self._replayed
+        if last is not None and last.design.built == operator.design.built and not last.missed_mw.any():
+            # Only the turbines have changed, so the last commitments may do, which spares a MILP for each day.
+            again = operator.redispatched(replace(last, design=operator.design), self.cap_t)
+            if again.schedule is not last.schedule:
+                return again
+        self._replayed = operator.near_price(search.co2_price, self.cap_t)
+        return self._replayed
 
     def _add_short_days(self, operation: Operation) -> bool:
         missed = operation.missed_mw.sum(axis=1)
@@ -145,11 +156,22 @@ class Refinement:
         self._added += worst[:_DAYS_ADDED_AT_ONCE]
         return bool(worst)
 
-    def _lower_cap(self, search: Search, operation: Operation) -> float:
+    def _under_a_lower_cap(self, search: Search, operation: Operation) -> Search:
+        """Search again with the cap lowered by enough to remove the real days' excess, or by as much as can be met."""
         assert self.cap_t is not None
         assert search.schedule is not None
-        excess_t = max(operation.co2_t - self.cap_t, 1e-4 * self.cap_t)
-        return max(search.co2_t(search.schedule) - _OVERSHOOT * excess_t, 0.0)
+        planned_t, real_t, leverage = search.co2_t(search.schedule), operation.co2_t, 1.0
+        if self._emitted_t is not None and self._emitted_t[1] > real_t:
+            leverage = float(
+                np.clip((self._emitted_t[0] - planned_t) / (self._emitted_t[1] - real_t), 1, _MOST_LEVERAGE)
+            )
+        self._emitted_t = planned_t, real_t
+        cut_t = _OVERSHOOT * leverage * max(real_t - self.cap_t, 1e-4 * self.cap_t)
+        for share in (1, 1 / 2, 1 / 4):
+            again = self._search(max(planned_t - share * cut_t, 0.0))
+            if again.design is not None or not again.finished:
+                break
+        return again
 
     def _answer(self, search: Search, replayed: Operation | None, *, refine: bool, replay: bool) -> GenerationPlan:
         if search.design is None or search.schedule is None:

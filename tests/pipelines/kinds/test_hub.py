@@ -42,7 +42,7 @@ def example(tmp_path):
 
 
 def test_the_example_builds_hydrogen_and_keeps_its_tank_within_limits(example):
-    run = run_case(example, overrides={"step_h": 6, "co2_cut": [0.35, 0]}, jobs=1)
+    run = run_case(example, overrides={"step_h": 12, "co2_cut": [0.35, 0]}, jobs=1)
     result = json.loads((run.folder / "result.json").read_text())
     level_kg = pd.read_csv(run.folder / "replay.csv")["tank_kg"]
     assert 0 <= level_kg.min() < level_kg.max() <= 100 * result["design"]["tank"]

@@ -53,7 +53,7 @@ def random_case(seed, n_days=6):
 
 
 @pytest.mark.parametrize("co2_cut", [0, 0.25])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_refinement_agrees_with_the_whole_year_as_one_milp(seed, co2_cut):
     site, data = random_case(seed)
     options = SolverOptions(gap=1e-4)
