@@ -19,7 +19,7 @@ def shared():
 
 @pytest.fixture
 def open_in_browser():
-    """Opens a report in Chromium, and fails on a script error, a request to anywhere, or a page wider than its window."""
+    """Opens a report in Chromium, and fails on a script error, any request, or a page wider than its window."""
     executable = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if executable is None:
         pytest.skip("there is no Chromium here")

@@ -23,7 +23,7 @@ _STOPPED = "The plant is not running."
 def predict(
     run: str | os.PathLike[str], readings: Readings, *, reading: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """Return each target with its interval (``TARGET``, ``TARGET_low``, ``TARGET_high``), a ``status`` and a ``reason``.
+    """Return ``TARGET``, ``TARGET_low`` and ``TARGET_high`` for each target, a ``status`` and a ``reason``.
 
     Parameters
     ----------

@@ -66,7 +66,7 @@ def _removals(learned: Learned) -> list[Block]:
     if not rows:
         return ["Cleaning removed nothing: no reading was rejected, and no outlier remover improved a model."]
     return [
-        "Cleaning removed the readings below; rejected.csv lists each with its reason. A bad cell costs no other tag its row.",
+        "Cleaning removed the readings below; rejected.csv lists each with its reason.",
         pd.DataFrame(rows).sort_values("Count", ascending=False, kind="stable"),
     ]
 

@@ -19,7 +19,7 @@ from surrogate.selection.selector import SurrogateSelector
 
 
 def load_history(case: LearningCase, held: Iterable[str] = ()) -> PlantData:
-    """Return the prepared data, with all trains' rows in one order of time so that the holdout is the latest of each."""
+    """Return the prepared data, with all trains in one order of time, so that the holdout is the end of each."""
     data = load_plant_data(case, held=held)
     if data.trains.any():
         has_stamps = isinstance(data.frame.index, pd.DatetimeIndex)

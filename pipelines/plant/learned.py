@@ -47,7 +47,8 @@ class Learned:
         """Say, in words, which soft sensors are weak."""
         return [
             f"The model of {tag} is weak: on the held-out rows it has an R² of {sensor.holdout_['r2']:.2f} and an RMSE "
-            f"of {format_number(sensor.holdout_['rmse'], 3)}, against {format_number(sensor.holdout_['baseline_rmse'], 3)} "
+            f"of {format_number(sensor.holdout_['rmse'], 3)}, against "
+            f"{format_number(sensor.holdout_['baseline_rmse'], 3)} "
             "for always guessing the earlier mean. The plant may have drifted, or a tag that matters is missing. "
             "Do not rely on it alone."
             for tag, sensor in self.sensors.items()

@@ -76,7 +76,8 @@ def choices_section(learned: Learned) -> Section:
         parts: list[Block] = [_leaderboard(model, error), _cleaners(model, error)]
         if model is learned.sensors[tag]:
             parts.append(Row(list(_input_charts(model, error))))
-        title = f"{tag}, {role}: {selector.candidates_[0]['candidate']}{' on the logarithm' if selector.log_target_ else ''}"
+        scale = " on the logarithm" if selector.log_target_ else ""
+        title = f"{tag}, {role}: {selector.candidates_[0]['candidate']}{scale}"
         blocks.append(Details(title, parts, is_open=position == 0))
     return Section("How the models were chosen", blocks)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from pipelines.reading.units import convertible, same_unit
 from surrogate.errors import InputError, suggest
 from surrogate.preparation import Rules
 
-Readings = str | os.PathLike[str] | pd.DataFrame
+Readings: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)

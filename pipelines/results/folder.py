@@ -30,7 +30,7 @@ def read_result(folder: Path) -> dict[str, Any]:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has format version {version}, and this surroplan reads up to {FORMAT_VERSION}. Upgrade surroplan."
+            f"{folder} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade surroplan."
         )
     return dict(result)
 

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from surrogate.statistics import IQR_IN_DEVIATIONS, Flags, Floats
 
-_GROSS_RANGES = 4.0
+_GROSS_RANGES, _FAR = 4.0, 1e6
 _LARGEST_SHARE_OF_SPIKES = 0.15
 
 
@@ -29,8 +29,8 @@ class OutlierRemover(OneToOneFeatureMixin, OutlierMixin, BaseEstimator, ABC):
         """Learn what is normal from scaled rows with no gaps."""
 
     @abstractmethod
-    def _accepts(self, scaled: Floats) -> Flags:
-        """Say which scaled rows are normal."""
+    def _room(self, scaled: Floats) -> Floats:
+        """Return how far each scaled row is from being an outlier; negative if it is one."""
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn what is normal in ``X``, of shape (n_rows, n_tags). Missing values count as normal."""
@@ -44,16 +44,24 @@ class OutlierRemover(OneToOneFeatureMixin, OutlierMixin, BaseEstimator, ABC):
         self.spike_fences_ = _spike_fences(scaled, self.quartiles_)
         sound = _within(scaled, self.spike_fences_)
         self._learn(scaled[sound] if sound.any() else scaled)
+        self.offset_ = 0.0
         return self
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return how far each row is inside the nearest limit; outliers are negative."""
+        check_is_fitted(self)
+        scaled = self._scaled(validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False))
+        judged = np.isfinite(self.scale_)
+        to_fences = np.minimum(scaled - self.spike_fences_[0], self.spike_fences_[1] - scaled)[:, judged]
+        return np.minimum(to_fences.min(axis=1, initial=_FAR), self._room(np.clip(scaled, -_FAR, _FAR)))
+
+    def score_samples(self, X: Any) -> Floats:
+        """Do as `decision_function` does: ``offset_`` is zero."""
+        return self.decision_function(X)
 
     def predict(self, X: Any) -> Any:
         """Return +1 for each row to keep and -1 for each outlier."""
-        check_is_fitted(self)
-        scaled = self._scaled(validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False))
-        keep = _within(scaled, self.spike_fences_)
-        if keep.any():
-            keep[keep] = self._accepts(scaled[keep])
-        return np.where(keep, 1, -1)
+        return np.where(self.decision_function(X) >= 0, 1, -1)
 
     def transform(self, X: Any) -> Any:
         """Return ``X`` less its outliers. A frame keeps its index."""

@@ -14,7 +14,7 @@ from sklearn.svm import OneClassSVM
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from surrogate.cleaning.base import OutlierRemover, upper_fence
-from surrogate.statistics import IQR_IN_DEVIATIONS, Flags, Floats, spread_rows
+from surrogate.statistics import IQR_IN_DEVIATIONS, Floats, spread_rows
 
 _CONTAMINATION = [StrOptions({"auto"}), Interval(Real, 0, 0.5, closed="right")]
 _COUNT = [Interval(Integral, 1, None, closed="left")]
@@ -50,8 +50,8 @@ class IQROutlierRemover(OutlierRemover):
         # The user's fence is the only one, even if it is the wider.
         self.spike_fences_ = self.quartiles_ + np.array([[-self.factor_], [self.factor_]])
 
-    def _accepts(self, scaled: Floats) -> Flags:
-        return np.ones(len(scaled), dtype=bool)
+    def _room(self, scaled: Floats) -> Floats:
+        return np.full(len(scaled), np.inf)
 
 
 def _tolerant_factor(n_rows: int, n_tags: int) -> float:
@@ -90,10 +90,10 @@ class _DetectorRemover(OutlierRemover):
         else:
             self.threshold_ = float(np.quantile(self._oddness(sample), 1 - float(self.contamination)))
 
-    def _accepts(self, scaled: Floats) -> Flags:
+    def _room(self, scaled: Floats) -> Floats:
         if self.detector_ is None:
-            return np.ones(len(scaled), dtype=bool)
-        return self._oddness(scaled) <= self.threshold_
+            return np.full(len(scaled), np.inf)
+        return self.threshold_ - self._oddness(scaled)
 
 
 class LOFOutlierRemover(_DetectorRemover):

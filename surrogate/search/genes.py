@@ -68,7 +68,7 @@ def _gene(space: int, name: str, values: Any, random: np.random.RandomState) -> 
         return _Gene(space, name, values, None)
     if hasattr(values, "ppf"):
         # SciPy takes a range whose ends are equal for an invalid one.
-        ends = getattr(values, "args", ())
+        ends = list(getattr(values, "args", ()))
         if len(ends) == 2 and ends[1] in (0, ends[0]):
             return _Gene(space, name, None, ends[:1])
         raise InputError(f"The distribution of {name!r} has no valid range. Check its arguments, {ends}.")

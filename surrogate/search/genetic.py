@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from sklearn.base import is_regressor
 from sklearn.metrics import get_scorer
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils._param_validation import Interval
 
 from surrogate.progress import task
@@ -119,6 +119,17 @@ class GeneticSearchCV(BaseSearchCV):
         self.mutation_probability = mutation_probability
         self.time_limit_s = time_limit_s
         self.random_state = random_state
+
+    def score(self, X: Any, y: Any = None, **params: Any) -> float:
+        """Return the best estimator's score by ``scoring``; by default its own, which is R² for a regressor."""
+        if self.scoring is None and hasattr(self, "best_estimator_") and is_regressor(self.estimator):
+            return float(self.best_estimator_.score(X, y, **params))
+        return float(super().score(X, y, **params))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
+        return tags
 
     def _get_scorers(self) -> tuple[Any, Any]:
         if self.scoring is None and is_regressor(self.estimator):

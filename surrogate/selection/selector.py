@@ -195,7 +195,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
             trials = try_cleaners(self.cleaners, X, y, folds, seed, self.n_jobs, self.cleaner_scoring == "own_rows")
         best = trials[simplest_near_best([trial.losses for trial in trials])]
         self.cleaner_ = best.name
-        self.cleaner_trials_ = [
+        self.cleaner_trials_: list[dict[str, Any]] = [
             {"cleaner": it.name, "cv_rmse": _rmse(it.losses), "share_removed": it.share_removed, "chosen": it is best}
             for it in trials
         ]

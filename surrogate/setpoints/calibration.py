@@ -55,7 +55,9 @@ class _Trial:
             present, positions = situation.present[tag], error_rows[tag]
             errors = (model.errors_with_reading if present.has_reading else model.errors)[positions]
             errors = errors[spread_rows(len(errors), _MOST_DRAWS)]
-            unseen = np.sqrt(present.added_variance + model.start_variance + move @ model.response.move_covariance_ @ move)
+            unseen = np.sqrt(
+                present.added_variance + model.start_variance + move @ model.response.move_covariance_ @ move
+            )
             draws[tag] = errors + unseen * random.standard_normal(len(errors))
         room = [
             -situation.excess(limit)(self.point)[0][0] * situation.models[limit.tag].spread for limit in self.limits

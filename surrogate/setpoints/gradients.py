@@ -122,7 +122,8 @@ def _through_products(step: Any, after: Differentiable) -> Differentiable:
         parts = np.hstack([X, np.ones((len(X), 1))])[:, factors]
         values, by_term = after(parts.prod(axis=1))
         others = [[other for other in range(degree) if other != at] for at in range(degree)]
-        return values, sum((by_term * parts[:, rest].prod(axis=1)) @ belongs_to[at] for at, rest in enumerate(others))
+        by_factor = [(by_term * parts[:, rest].prod(axis=1)) @ belongs_to[at] for at, rest in enumerate(others)]
+        return values, np.sum(by_factor, axis=0)
 
     return evaluate
 

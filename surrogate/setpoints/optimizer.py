@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
@@ -29,7 +29,7 @@ from surrogate.setpoints.domain import learn_domain
 from surrogate.setpoints.goal import Goal, make_goal
 from surrogate.setpoints.response import ResponseModel
 from surrogate.setpoints.target import PublishedTargetModel, combine
-from surrogate.statistics import Rows, positive_floor, spread_rows
+from surrogate.statistics import Rows, spread_rows
 
 _CALIBRATION_ROWS = 40
 
@@ -77,8 +77,9 @@ class SetpointOptimizer(BaseEstimator):
     >>> random = np.random.default_rng(0)
     >>> history = pd.DataFrame({"heat": random.uniform(170, 200, 300), "feed": random.normal(350, 10, 300)})
     >>> history["rvp"] = 7 - 0.2 * (history["heat"] - 180) + random.normal(0, 0.05, 300)
+    >>> ridge = SurrogateSelector(["ridge"], ["none"])
     >>> optimizer = SetpointOptimizer(
-    ...     ["heat"], ["feed"], {"rvp": {"max": 7}}, minimize="heat", selector=SurrogateSelector(["ridge"]), random_state=0
+    ...     ["heat"], ["feed"], {"rvp": {"max": 7}}, minimize="heat", selector=ridge, random_state=0
     ... ).fit(history)
     >>> optimizer.advise(pd.DataFrame({"heat": [190.0], "feed": [350.0]}))[["heat", "status", "rvp_high"]].round(0)
         heat status  rvp_high
@@ -215,7 +216,8 @@ class SetpointOptimizer(BaseEstimator):
         if len(complete) < FEWEST_ROWS:
             raise InputError(
                 f"There are too few usable rows: {len(complete)} have every setpoint and condition, and at least "
-                f"{FEWEST_ROWS} are needed. Give a longer history; the emptiest tag is {frame[goal.given].count().idxmin()}."
+                f"{FEWEST_ROWS} are needed. Give a longer history; the emptiest tag is "
+                f"{frame[goal.given].count().idxmin()}."
             )
         for tag, freedom in goal.setpoints.items():
             low, high = complete[tag].min(), complete[tag].max()
@@ -226,9 +228,9 @@ class SetpointOptimizer(BaseEstimator):
                 )
 
     def _fit_models(self, goal: Goal, records: Records) -> None:
-        template = SurrogateSelector() if self.selector is None else self.selector
-        settings = {**template.get_params(deep=False), "keep": list(goal.setpoints), "n_jobs": self.n_jobs}
-        settings["smooth"] |= self.method == "published"
+        selector = SurrogateSelector() if self.selector is None else clone(self.selector)
+        selector.set_params(keep=list(goal.setpoints), n_jobs=self.n_jobs)
+        selector.smooth |= self.method == "published"
         shared: dict[str, Any] = {"holdout": self.holdout, "random_state": self.seed_}
         self.sensors_: dict[str, SoftSensor] = {}
         self.responses_: dict[str, ResponseModel] = {}
@@ -236,16 +238,12 @@ class SetpointOptimizer(BaseEstimator):
             table, trains = records.table_for(tag)
             signs = [goal.signs.get(tag, {}).get(setpoint, 0) for setpoint in goal.setpoints]
             with task(f"Response model of {tag}"):
-                response = ResponseModel(SurrogateSelector(**settings), signs=signs, **shared)
+                response = ResponseModel(selector, signs=signs, **shared)
                 self.responses_[tag] = response.fit(table[goal.given], table[tag], trains)
             # A quality that spans decades needs relative errors that are small at its low end too.
-            is_wide = response.is_logged_ and np.nanstd(response.logarithm(response.observed_)) > 0.3
-            has_logarithm = positive_floor(response.observed_[: response.holdout_start_]) is not None
+            on_logarithm = clone(selector).set_params(log_target=True)
             with task(f"Soft sensor of {tag}"):
-                sensor = SoftSensor(
-                    SurrogateSelector(**settings | ({"log_target": True} if is_wide and has_logarithm else {})),
-                    **shared,
-                )
+                sensor = SoftSensor(on_logarithm if response.spans_decades() else selector, **shared)
                 self.sensors_[tag] = sensor.fit(table[self.feature_names_in_], table[tag], trains)
         models = [*self.sensors_.items(), *self.responses_.items()]
         starts = [records.process_row(tag, model.holdout_start_) for tag, model in models]
@@ -257,10 +255,11 @@ class SetpointOptimizer(BaseEstimator):
         inputs, models = frame[self.feature_names_in_].iloc[usable], {}
         with repeatably():
             for tag, sensor in self.sensors_.items():
-                pair: Any = sensor, self.responses_[tag]
-                pair = [it.before_holdout() for it in pair] if before_holdout else pair
+                response = self.responses_[tag]
+                if before_holdout:
+                    sensor, response = sensor.before_holdout(), response.before_holdout()
                 single_rows = inputs.tail(5000) if records.is_lab(tag) else None
-                models[tag] = combine(*pair, records.table_for(tag)[1], single_rows)
+                models[tag] = combine(sensor, response, records.table_for(tag)[1], single_rows)
                 if self.method == "published":
                     models[tag] = PublishedTargetModel(**vars(models[tag]))
             sample = inputs.to_numpy()[spread_rows(len(inputs), 10_000)]

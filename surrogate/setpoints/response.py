@@ -10,7 +10,7 @@ import pandas as pd
 
 from surrogate.repeatability import repeatably
 from surrogate.selection.selector import SurrogateSelector
-from surrogate.selection.sensor import SoftSensor
+from surrogate.selection.sensor import SoftSensor, split_by_time
 from surrogate.setpoints.drift import best_window, fit_locally, fit_with_shifting_gains
 from surrogate.setpoints.gradients import differentiable
 from surrogate.statistics import Floats, Rows, capped_rms, positive_floor, spread_rows
@@ -35,6 +35,8 @@ class ResponseModel(SoftSensor):
     gains_, gain_errors_, plain_gains_ : ndarray of shape (n_setpoints,)
         The mean change of the target for one unit of each setpoint, its standard error, and what a plain regression
         gives.
+    gain_shifts_ : ndarray of shape (n_setpoints,)
+        How much each gain grows for each unit by which the plant is above the model, within ``drift_range_``.
     move_covariance_ : ndarray of shape (n_setpoints, n_setpoints)
         The error in the effect of a move has the variance ``move @ move_covariance_ @ move``.
     moves_ : dict
@@ -60,31 +62,41 @@ class ResponseModel(SoftSensor):
         """Fit on the rows that have every setpoint and condition."""
         values = np.asarray(X, dtype=np.float64)
         trains = np.zeros(len(values)) if trains is None else np.asarray(trains)
-        self.is_logged_, self._is_undecided = False, True
-        self.window_: int | None = None
-        super().fit(X, pd.Series(y).where(np.isfinite(values).all(axis=1)), trains)
-        rows = np.flatnonzero(np.isfinite(self.out_of_sample_))
+        y = pd.Series(y).where(np.isfinite(values).all(axis=1))
+        self.observed_ = y.to_numpy(np.float64)
+        earlier, later = split_by_time(pd.DataFrame(values), self.observed_, y.name or "The target", self.holdout)
+        with repeatably():
+            recent = earlier[-_MOST_ROWS_FOR_WINDOWS:]
+            self._choose_scale_and_window(values[recent], self.observed_[recent], trains[recent])
+        super().fit(X, y, trains)
+        rows, before = np.r_[earlier, later], super().before_holdout()
         with repeatably():
             self._learn_gains(values[rows], rows, trains[rows])
+            before._learn_gains(values[earlier], earlier, trains[earlier])
+        self.earlier_ = {name: getattr(before, name) for name in ("gain_shifts_", "drift_range_", "move_covariance_")}
         return self
+
+    def before_holdout(self) -> Self:
+        """Return this model as it stood before it saw the holdout."""
+        before = super().before_holdout()
+        vars(before).update(self.earlier_)
+        return before
+
+    def spans_decades(self) -> bool:
+        """Say whether moves multiply the target, over a range so wide that its errors should be relative too."""
+        return self.is_logged_ and bool(np.nanstd(self.logarithm(self.observed_[: self.holdout_start_])) > 0.3)
 
     def working(self, values: Floats) -> Floats:
         """Return values of the target on the scale on which moves add."""
         return self.logarithm(values) if self.is_logged_ else values
 
     def _target_to_fit(self, inputs: pd.DataFrame, y: Floats, trains: Any) -> Floats:
-        X, n_setpoints = inputs.to_numpy(), len(self.signs)
         with repeatably():
-            # The first call has the rows before the holdout, and only those may decide anything.
-            if self._is_undecided:
-                recent = slice(-_MOST_ROWS_FOR_WINDOWS, None)
-                self._choose_scale_and_window(X[recent], y[recent], trains[recent])
-            local = fit_with_shifting_gains(X, self.working(y), trains, n_setpoints, self.window_)
-        self.gain_shifts_, self.drift_range_ = local.gain_shifts, np.quantile(local.drift, [0.01, 0.99])
+            local = fit_with_shifting_gains(inputs.to_numpy(), self.working(y), trains, len(self.signs), self.window_)
         return np.exp(local.steady) if self.is_logged_ else local.steady
 
     def _choose_scale_and_window(self, X: Floats, y: Floats, trains: Any) -> None:
-        self._is_undecided, self.window_ = False, best_window(X, y, trains, self.signs)
+        self.is_logged_, self.window_ = False, best_window(X, y, trains, self.signs)
         if positive_floor(y) is None:
             return
         logged = self.logarithm(y)
@@ -99,6 +111,7 @@ class ResponseModel(SoftSensor):
     def _learn_gains(self, X: Floats, rows: Rows, trains: Any) -> None:
         n_setpoints, y = len(self.signs), self.working(self.observed_[rows])
         local, plain = (fit_with_shifting_gains(X, y, trains, n_setpoints, window) for window in (self.window_, None))
+        self.gain_shifts_, self.drift_range_ = local.gain_shifts, np.quantile(local.drift, [0.01, 0.99])
         values, gradients = differentiable(self.model_)(X[spread_rows(len(X), 1000)])
         level = values.mean() if self.is_logged_ else 1.0
         self.gains_, self.plain_gains_ = gradients[:, :n_setpoints].mean(axis=0), plain.gains * level
@@ -113,7 +126,9 @@ class ResponseModel(SoftSensor):
         before, after = _pairs(trains, apart)
         size = np.sum(((X[after] - X[before])[:, :n_setpoints] * gains) ** 2, axis=1)
         errors = y - self.working(self.out_of_sample_[rows])
-        self.move_covariance_ = covariance + _error_growth(size, errors[after] - errors[before], apart) * np.diag(gains**2)
+        self.move_covariance_ = covariance + _error_growth(size, errors[after] - errors[before], apart) * np.diag(
+            gains**2
+        )
 
         held_out = np.flatnonzero(rows[before] >= self.holdout_start_)
         largest = held_out[np.argsort(-size[held_out], kind="stable")[: max(10, len(held_out) // 5)]]

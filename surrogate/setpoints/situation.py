@@ -167,4 +167,6 @@ class Situation:
         reason = " ".join([*failures, *([where] if held_by or not failures else []), *doubts])
         saving = goal.direction * (present[goal.objective] - reached)
         status: AdviceStatus = "infeasible" if failures else "ok"
-        return Advice(status, reason, setpoints, present, predicted, low, high, saving, binding, shortfall, self.doubted)
+        return Advice(
+            status, reason, setpoints, present, predicted, low, high, saving, binding, shortfall, self.doubted
+        )

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize, nnls
 from scipy.stats import qmc
 
 from surrogate.setpoints.gradients import Differentiable
-from surrogate.statistics import Floats
+from surrogate.statistics import Floats, Rows
 
 _MOST_STARTS = 4
 # On the unit box, and on constraints that are scaled to be of order one.
@@ -130,7 +130,7 @@ def _screening_points(size: int) -> Floats:
     return np.unique(np.clip(1.1 * cloud - 0.05, 0, 1), axis=0)
 
 
-def _best_first(values: Floats) -> Floats:
+def _best_first(values: Floats) -> Rows:
     over = np.maximum(values[:, 1:], 0)
     return np.lexsort((values[:, 0], np.sum(over**2, axis=1), over[:, :1].sum(axis=1)))
 
@@ -163,16 +163,16 @@ def _descend(problem: _UnitProblem, start: Floats, goal: _Objective | _Shortfall
         warnings.simplefilter("ignore", UserWarning)
         result = minimize(
             lambda unit: goal(*problem.at(unit))[:2],
-            # From a point on a bound, trust-constr reports success without moving.
             np.clip(start, _INSIDE, 1 - _INSIDE),
             method="trust-constr",
             jac=True,
             hess=lambda unit: goal(*problem.at(unit))[2],
-            bounds=Bounds(np.zeros(problem.size), np.ones(problem.size), keep_feasible=True),
+            # With keep_feasible it stalls beside a bound, so it may step outside and its answer is clipped.
+            bounds=Bounds(np.zeros(problem.size), np.ones(problem.size)),
             constraints=[constraint] if n_constraints else [],
             options={
                 "initial_barrier_parameter": 1e-3,
-                "initial_barrier_tolerance": 1e-2,
+                "initial_barrier_tolerance": 1e-3,
                 "initial_tr_radius": 0.5,
                 "sparse_jacobian": False,
                 "gtol": 1e-12,

@@ -129,7 +129,9 @@ class TargetModel:
         """Return how far the target may turn out above (``side`` +1) or below (-1) its prediction, bar ``risk``."""
         errors = self.errors_with_reading if present.has_reading else self.errors
         deviations = max(-ndtri(risk), 0.0)
-        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * (present.added_variance + self.start_variance)
+        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * (
+            present.added_variance + self.start_variance
+        )
         growth = deviations**2 * self.response.move_covariance_
 
         def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
@@ -173,7 +175,7 @@ def combine(sensor: SoftSensor, response: ResponseModel, trains: Any, single_row
     cycle = min(round(1 / max(np.mean(np.diff(sensor.observed_[known]) != 0), 1e-3)), max(1, known.sum() // 20))
     tame = capped(errors[known])
     earlier = np.nan_to_num(_earlier(tame, trains, cycle))
-    persistence = float(np.clip(tame @ earlier / max(earlier @ earlier, 1e-300), 0, 0.95))
+    persistence = float(np.clip(tame @ earlier / (earlier @ earlier + 1e-300), 0, 0.95))
     reach, with_reading = _DOUBTFUL * capped_rms(errors), errors.copy()
     with_reading[known] -= persistence * np.clip(earlier, -reach, reach)
 

@@ -65,7 +65,7 @@ def using_store() -> Iterator[mlflow.MlflowClient]:
         yield mlflow.MlflowClient()
     finally:
         if not was_set:
-            mlflow.set_tracking_uri(None)
+            mlflow.set_tracking_uri(None)  # type: ignore[arg-type]
 
 
 def local_database() -> Path | None:
@@ -111,7 +111,7 @@ def safe_name(text: str, allowed: str = r"\w\-. ") -> str:
     Examples
     --------
     >>> safe_name("holdout.r2"), safe_name("Temp (°C)")
-    ('holdout.r2', 'Temp _C_-6db4c0')
+    ('holdout.r2', 'Temp _C_-ba2b3f')
     """
     name = re.sub(rf"[^{allowed}]+|^\.+|\.\.+", "_", text)[:_LONGEST_NAME]
     return name if name == text and name else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:6]}"

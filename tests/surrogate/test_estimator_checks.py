@@ -7,7 +7,8 @@ from surrogate.cleaning.base import OutlierRemover
 from surrogate.models.trees import BoostedTrees
 
 ESTIMATORS = [
-    surrogate.IQROutlierRemover(),
+    # The checks' data has nothing beyond the usual fence, and they insist on some outliers.
+    surrogate.IQROutlierRemover(0.3),
     surrogate.LOFOutlierRemover(),
     surrogate.IsolationForestOutlierRemover(10),
     surrogate.OCSVMOutlierRemover(),
@@ -33,15 +34,14 @@ DROPS_ROWS = "transform exists to return fewer rows than it was given"
 def excused(estimator):
     if not isinstance(estimator, OutlierRemover):
         return {}
-    return {
-        **dict.fromkeys(["check_transformer_general", "check_transformer_data_not_an_array"], REFUSES_Y),
-        **dict.fromkeys(["check_transformer_preserve_dtypes", "check_fit_score_takes_y"], REFUSES_Y),
-        "check_pipeline_consistency": REFUSES_Y,
-        **dict.fromkeys(["check_methods_subset_invariance", "check_methods_sample_order_invariance"], DROPS_ROWS),
-    }
+    passing_y = ["transformer_general", "transformer_data_not_an_array", "transformer_preserve_dtypes"]
+    reasons = {f"check_{name}": REFUSES_Y for name in [*passing_y, "fit_score_takes_y", "pipeline_consistency"]}
+    if isinstance(estimator, surrogate.IQROutlierRemover):
+        reasons |= {f"check_methods_{name}_invariance": DROPS_ROWS for name in ("subset", "sample_order")}
+    return reasons
 
 
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=excused)
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=excused, xfail_strict=True)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -23,7 +23,8 @@ def advice_section(study: Study) -> Section:
     goal, row = study.goal, study.latest.iloc[0]
     conditions = ", ".join(f"{tag} {format_number(row[tag])} {study.unit(tag)}".strip() for tag in goal.conditions)
     blocks: list[Block] = [
-        f"For the latest usable row, {format_cell(row.name)}{f', with {conditions}' if conditions else ''}. {study.advice.reason}"
+        f"For the latest usable row, {format_cell(row.name)}{f', with {conditions}' if conditions else ''}. "
+        f"{study.advice.reason}"
     ]
     with repeatably():
         [situation] = study.optimizer.advisor_.situations(study.latest)

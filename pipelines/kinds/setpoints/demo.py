@@ -32,8 +32,9 @@ def run_against_truth(case: SetpointsCase) -> Outcome:
     estimate = float(rows.loc[rows["status"] == "ok", "saving"].mean())
     verdict = (
         f"The data is simulated, so the truth is known. Over the held-out period the advice was estimated to save "
-        f"{format_number(estimate, 3)} {found.unit(tag)} of {tag} and truly saved {format_number(score.saving, 3)}, which is "
-        f"{score.share_won:.0%} of what a perfect optimiser could; {score.off_spec:.1%} of it was off spec."
+        f"{format_number(estimate, 3)} {found.unit(tag)} of {tag} and truly saved {format_number(score.saving, 3)}, "
+        f"which is {score.share_won:.0%} of what a perfect optimiser could; "
+        f"{score.off_spec:.1%} of it was off spec."
     )
     table = pd.DataFrame(
         [

@@ -88,7 +88,10 @@ def _headline(study: Study) -> str:
     )
     sure = f" with {100 * study.case.confidence:g} % confidence" if study.case.method == "anchored" else ""
     if advice.saving < 0 and goal.limits:
-        return f"Set {moves} to be on spec{sure}. The plant is too close to a limit now, so this {way} {goal.objective} by {change}."
+        return (
+            f"Set {moves} to be on spec{sure}. The plant is now beyond a limit or its margin, "
+            f"so this {way} {goal.objective} by {change}."
+        )
     return f"Set {moves}. That {way} {goal.objective} by {change}{f' and stays on spec{sure}' if goal.limits else ''}."
 
 

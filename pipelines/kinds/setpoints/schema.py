@@ -42,7 +42,8 @@ class SetpointsCase(LearningCase):
     maximize: str | None = Field(None, description="The tag to raise, in place of `minimize`.")
     gain_signs: dict[str, dict[str, Literal["positive", "negative"]]] = Field(
         default_factory=dict,
-        description="Known signs, such as `rvp: {temperature: negative}`. A setpoint whose history contradicts one is held.",
+        description="Known signs, such as `rvp: {temperature: negative}`. "
+        "A setpoint whose history contradicts one is held.",
     )
     method: Literal["anchored", "published"] = Field(
         "anchored", description="`published` optimises one model on every tag with no margin, for comparison only."

@@ -21,7 +21,7 @@ def trust_section(study: Study) -> Section:
             "A prediction is the present value, from a soft sensor and any reading, plus the change that a response "
             "model gives for the move. Its interval comes from errors on rows that the models had not seen, and grows "
             f"with the move. Each end is passed with a chance of {100 * risk:.2g} %, so that all specs hold together "
-            f"with {100 * study.case.confidence:g} % confidence, as long as the plant behaves as it did in this history.",
+            f"with {100 * study.case.confidence:g} % confidence, as long as the plant behaves as it has done.",
             holdout_explanation(learned),
             scores_table(learned),
             Details(

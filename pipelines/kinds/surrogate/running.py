@@ -75,4 +75,7 @@ def _headline(learned: Learned) -> str:
         )
     [(tag, sensor)] = learned.sensors.items()
     error = f"{format_number(sensor.holdout_['rmse'], 2)} {learned.data.units.get(tag, '')}".strip()
-    return f"The soft sensor of {tag} is {sensor.verdict_}: on later rows it has an R² of {sensor.holdout_['r2']:.2f} and is typically off by {error}."
+    return (
+        f"The soft sensor of {tag} is {sensor.verdict_}: on later rows it has an R² of {sensor.holdout_['r2']:.2f} "
+        f"and is typically off by {error}."
+    )

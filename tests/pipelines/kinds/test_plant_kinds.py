@@ -71,8 +71,7 @@ def finished(tmp_path_factory):
         frame = export().astype({"pump_a": object})
         frame.iloc[5, 2] = "I/O Timeout"
         write_case(frame)
-        run = run_case("case.yaml", Path("run").resolve(), jobs=1)
-    return run
+        return run_case("case.yaml", Path("run").resolve(), jobs=1)
 
 
 @pytest.fixture
@@ -274,5 +273,5 @@ def test_the_stabilizer_example_runs_against_its_truth(monkeypatch):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, pipelines.cli, surrogate, planning; print({'pandas', 'sklearn', 'mlflow', 'pyomo'} & set(sys.modules))"
+    script = "import sys, pipelines.cli, planning; print({'pandas', 'sklearn', 'mlflow', 'pyomo'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

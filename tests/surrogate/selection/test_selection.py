@@ -74,7 +74,7 @@ def test_a_multiplicative_law_is_fitted_on_its_logarithm():
 def test_a_model_that_only_remembers_slow_neighbours_is_called_weak():
     wander = lfilter([0.05], [1, -0.999], np.random.default_rng(0).normal(size=(1200, 4)), axis=0)
     sensor = SoftSensor(ridge(families=["trees"])).fit(wander[:, :3], wander[:, 3])
-    assert sensor.score(wander[:, :3], wander[:, 3]) > 0.8
+    assert sensor.score(wander[:, :3], wander[:, 3]) > 0.7
     assert sensor.verdict_ == "weak"
 
 

@@ -130,7 +130,7 @@ def test_an_impossible_spec_gets_the_nearest_point_and_its_shortfall(history):
     ids=["slack", "fails together", "fails independently"],
 )
 def test_risk_is_shared_only_among_specs_that_can_fail_apart(history, second, risk):
-    near = history[history["rvp"].between(6.2, 7.4)]
+    near = history[true_rvp(history).between(6.2, 7.4)]
     assert fitted(near, {"rvp": {"max": 7}, **second}, minimize="heat").risk_ == pytest.approx(risk, abs=0.011)
 
 

@@ -82,7 +82,8 @@ import mlflow.pyfunc, mlflow.telemetry
 mlflow.set_tracking_uri("sqlite:///mlruns/mlflow.db")
 generic = mlflow.pyfunc.load_model("{uris[0]}")
 settings = [mlflow.telemetry.get_telemetry_client(), os.environ["MLFLOW_MODEL_CATALOG_URI"]]
-print(json.dumps([ours.tolist(), generic.predict(rows).tolist(), generic.metadata.signature.inputs.input_names(), settings]))
+names = generic.metadata.signature.inputs.input_names()
+print(json.dumps([ours.tolist(), generic.predict(rows).tolist(), names, settings]))
 """
     ours, generic, names, settings = in_new_process(script)
     assert ours == generic == search.predict(X).tolist()
@@ -113,7 +114,7 @@ def test_a_real_server_takes_and_returns_a_model(monkeypatch):
 def test_a_models_own_list_of_trusted_types_and_pickles_count_for_nothing():
     import mlflow.sklearn
 
-    model = make_pipeline(FunctionTransformer(os.path.exists), Ridge())
+    model = FunctionTransformer(os.path.exists)
     settings = {"pip_requirements": []}
     mlflow.sklearn.save_model(
         model, "listed", serialization_format="skops", skops_trusted_types=["genericpath.exists"], **settings
@@ -127,4 +128,4 @@ def test_a_models_own_list_of_trusted_types_and_pickles_count_for_nothing():
         load_surrogate("models:/absent/1")
     with pytest.raises(InputError, match="damaged"):
         load_model(skops.io.dumps(Ridge())[:-30], "the model")
-    assert load_surrogate("listed", trusted=["genericpath.exists"])[0].func is os.path.exists
+    assert load_surrogate("listed", trusted=["genericpath.exists"]).func is os.path.exists
