@@ -79,7 +79,7 @@ class ResponseModel(SoftSensor):
     def before_holdout(self) -> Self:
         """Return this model as it stood before it saw the holdout."""
         before = super().before_holdout()
-        vars(before).update(self.earlier_)
+        before.__dict__ |= self.earlier_
         return before
 
     def spans_decades(self) -> bool:
