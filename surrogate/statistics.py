@@ -38,7 +38,8 @@ def capped_rms(errors: Floats) -> float:
     >>> round(capped_rms(np.array([1.0] * 99 + [1e6])), 2)
     1.04
     """
-    return float(np.sqrt(np.nanmean(capped(errors) ** 2)))
+    known = errors[~np.isnan(errors)]
+    return float(np.sqrt(np.mean(capped(known) ** 2))) if len(known) else math.nan
 
 
 def positive_floor(values: Floats) -> float | None:

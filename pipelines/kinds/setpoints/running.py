@@ -130,6 +130,12 @@ def _cautions(study: Study) -> list[str]:
         for tag, response in study.learned.responses.items()
         if response.moves_["r2"] < _POOR_MOVES_R2
     ]
+    frame = study.learned.records.frame
+    if skipped := int(frame[study.goal.given].notna().all(axis=1).to_numpy()[::-1].argmax()):
+        cautions.append(
+            f"The advice is for {format_cell(study.latest.index[0])}, the latest usable row. The {skipped:,} after it "
+            "lack a sound reading of a setpoint or a condition; rejected.csv says why."
+        )
     cautions += [
         f"The latest row reads {format_number(study.latest[tag].iloc[0])} for {tag}, which the other tags contradict, "
         "so it was set aside. If that reading is right, this advice is not: check it first."

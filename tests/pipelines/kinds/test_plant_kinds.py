@@ -208,11 +208,12 @@ def test_wrong_input_gets_one_message_and_leaves_an_earlier_result_whole(moved, 
 
 
 def test_impossible_specs_exit_with_3_and_still_write_models_and_a_report():
-    write_case()
+    write_case(export().assign(pump_a=lambda frame: frame["pump_a"].iloc[:-2]))
     answer = command("run", "case.yaml", "--set", "specs={steam: {max: 900}}", "--set", "ignore=[=1+1]", "--jobs", 1)
     result = json.loads(Path("results/case/result.json").read_text())
     assert (answer.exit_code, result["status"], result["advice"]["status"]) == (3, "infeasible", "infeasible")
     assert "steam at most 900" in answer.stdout
+    assert "The 2 after it lack a sound reading" in answer.stderr
     assert "steam at most 900" in Path("results/case/report.html").read_text()
     assert predict("results/case", "export.csv")["steam"].notna().all()
 

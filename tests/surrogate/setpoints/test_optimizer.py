@@ -188,6 +188,7 @@ def test_a_gain_that_operators_reversed_is_recovered_and_readings_anchor_the_adv
         ({"setpoints": {"heat": {"min": 400}}}, "only run with heat from 170"),
         ({"setpoints": ["heet"]}, "Did you mean 'heat'"),
         ({"conditions": ["heat"]}, "both a condition"),
+        ({"setpoints": ["status"]}, "needs another name"),
         ({"maximize": "steam"}, "exactly one"),
         ({"specs": {"rvp": {}}}, "has no limit"),
     ],
