@@ -18,5 +18,7 @@ def repeatably() -> Iterator[None]:
     """Fit on one thread, whose sums don't depend on the cores at hand, and without a search's expected noise."""
     with threadpool_limits(1), warnings.catch_warnings(), listening(None), config_context(transform_output="default"):
         warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.filterwarnings("ignore", "overflow encountered")
+        warnings.filterwarnings(
+            "ignore", "overflow encountered|invalid value encountered|One or more of the test scores"
+        )
         yield

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -135,8 +136,8 @@ class _Shapes(dict[str, np.ndarray]):
         self._electricity: pd.DataFrame | None = None
 
     def __missing__(self, name: str) -> np.ndarray:
-        # demandlib turns all warnings into errors, for good unless the filters are put back.
-        with warnings.catch_warnings():
+        # demandlib turns all warnings into errors, and then trips over pandas' notices of deprecation.
+        with warnings.catch_warnings(action="ignore"), patch.object(warnings, "simplefilter"):
             hourly = self._heat(name) if name in HEAT_PROFILES else self._all_electricity()[name]
         shape = np.asarray(hourly)[self._positions].mean(axis=1)
         return self.setdefault(name, shape / shape.mean() / HOURS_A_YEAR)

@@ -170,7 +170,12 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         """Return one value for each row, gaps or not."""
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        return np.asarray(self.best_estimator_.predict(X))
+        return self.predict_with(self.best_estimator_, X)
+
+    def predict_with(self, model: CleaningPipeline, X: Floats) -> Floats:
+        """Return the predictions of a copy of the winner. An exponential is kept from running away on a wild row."""
+        with np.errstate(over="ignore"):
+            return np.asarray(np.minimum(model.predict(X), self.ceiling_))
 
     @property
     def leaderboard_(self) -> pd.DataFrame:
@@ -202,6 +207,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         with repeatably():
             log_target = self._prefers_logarithm(X, y, best.folds, floor)
             self.floor_ = floor if floor and log_target else -np.inf
+            self.ceiling_ = 10 * y.max() if log_target else np.inf
             y = np.maximum(y, self.floor_)
             counts = self._input_counts(X, np.log(y) if log_target else y, best.folds, keep)
         return Task(X, y, best.folds, counts, keep, log_target, self.linear_search == "grid", seed)

@@ -103,8 +103,8 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         with repeatably():
             for train, test in BlockedKFold().split(earlier):
                 fold_model = self.selector_.fit_winner(values[earlier[train]], target[train])
-                self.out_of_sample_[earlier[test]] = fold_model.predict(values[earlier[test]])
-            self.out_of_sample_[later] = self.selector_.best_estimator_.predict(values[later])
+                self.out_of_sample_[earlier[test]] = self.selector_.predict_with(fold_model, values[earlier[test]])
+            self.out_of_sample_[later] = self.selector_.predict_with(self.selector_.best_estimator_, values[later])
             self._score_holdout(earlier, later)
             rows = np.r_[earlier, later]
             target = self._target_to_fit(inputs.iloc[rows], y[rows], trains[rows])
@@ -116,7 +116,7 @@ class SoftSensor(RegressorMixin, BaseEstimator):
     def predict(self, X: Any, trains: Any = None) -> Floats:
         """Return one value for each row. Missing inputs, and lags from before the first row, are estimated."""
         check_is_fitted(self)
-        return np.asarray(self.model_.predict(self._inputs(X, trains).to_numpy()))
+        return self.selector_.predict_with(self.model_, self._inputs(X, trains).to_numpy())
 
     def predict_interval(self, X: Any, confidence: float = 0.95, trains: Any = None) -> tuple[Floats, Floats]:
         """Return the bounds that a reading stays within at ``confidence``. They are wider for rows with gaps."""
@@ -188,7 +188,7 @@ class SoftSensor(RegressorMixin, BaseEstimator):
 
     def _learn_slopes(self, values: Floats) -> None:
         """Fit a plane to the model, through which doubt about its inputs can be carried."""
-        filler, predicted = self.model_["fill"], self.model_.predict(values)
+        filler, predicted = self.model_["fill"], self.selector_.predict_with(self.model_, values)
         scaled = (filler.fill(values) - filler.center_) / filler.scale_
         plane = Ridge(1e-4 * len(values)).fit(scaled, predicted)
         self.slopes_ = plane.coef_ / filler.scale_

@@ -68,6 +68,7 @@ def test_a_multiplicative_law_is_fitted_on_its_logarithm():
     X, y = plant(300, lambda X: X.x0 - 0.5 * X.x1, noise=0.02)
     best = ridge().fit(X, np.exp(y))
     assert best.log_target_
+    assert best.predict(X.assign(x0=1e4)).max() <= 10 * np.exp(y).max()
     np.testing.assert_allclose(best.predict(X), np.exp(X.x0 - 0.5 * X.x1), rtol=0.03)
 
 

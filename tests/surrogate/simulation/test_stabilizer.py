@@ -96,6 +96,14 @@ def test_there_is_steam_to_save_and_a_trade_off_to_find(history, times):
     plant, best = history.plant, history.best(times)
     assert 0.03 < 1 - best["steam"].sum() / history.truth.loc[times, "steam"].sum() < 0.25
     assert best["column_pressure"].between(*plant.setpoints["column_pressure"], inclusive="neither").mean() > 0.5
+    assert (best["rvp"] > 0.999 * plant.specs["rvp"]).mean() > 0.5
+
+
+def test_with_tight_specs_the_history_is_the_same_and_several_of_them_bind():
+    plant = Stabilizer.large().with_specs(rvp=7, h2s=20, water=80)
+    history = plant.simulate(days=120, dirty=False)
+    pd.testing.assert_frame_equal(history.truth, Stabilizer.large().simulate(days=120, dirty=False).truth)
+    best = history.best(history.truth.index[::60])
     binding = (best[list(plant.specs)] > 0.999 * pd.Series(plant.specs)).mean()
     assert (binding > 0.1).sum() >= 2
 
