@@ -27,7 +27,7 @@ def wander(rng: np.random.Generator, hours: int, memory_h: float) -> np.ndarray:
 def draw_feed(feed: Feed, times: pd.DatetimeIndex, rng: np.random.Generator) -> pd.DataFrame:
     """The conditions and the feed's mole fractions, hour by hour."""
     hours = len(times)
-    season, daytime = np.cos(2 * np.pi * (times.dayofyear - 205) / 365), np.cos(2 * np.pi * (times.hour - 15) / 24)
+    season, daytime = np.cos(2 * np.pi * (times.day_of_year - 205) / 365), np.cos(2 * np.pi * (times.hour - 15) / 24)
     weather_k = np.asarray(7 * season + 4 * daytime) + 2.5 * wander(rng, hours, 60)
     # Throughput is nominated for some days at a time, and the wells wander about it.
     campaign = np.cumsum(rng.random(hours) < 1 / 120)
