@@ -40,7 +40,7 @@ def run() -> list[Section]:
         "included, at a confidence of 0.95. The advice is then applied to the simulator. *Won* is its true saving as a "
         "share of a perfect optimiser's, which knows the unmeasured feed, keeps no margin, and may go where the plant "
         "never ran. *No readings* hides the targets' own readings. The published method has every tag as an input and "
-        "no margin, here with Ridge, linear or quadratic; its saving is not one, since it is off spec. The tight specs "
+        "no margin, here with Ridge, linear or quadratic; a saving that is off spec is not a real one. The tight specs "
         "are 7 psi, 20 ppm and 80 mg/kg on the large plant, and 7.8, 30 and 45 on the small."
     )
     return [Section("Setpoint advice on the true plant", method, pd.DataFrame(rows))]
