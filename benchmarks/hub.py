@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -31,16 +32,21 @@ def run() -> list[Section]:
         rows.append(_row(cap_t, "Refinement", cost, result))
         rows.append(_row(cap_t, "Six typical days", *measure_case(_CASE, {"co2_cap_t": cap_t, "refine": False})))
         whole = {"co2_cap_t": cap_t, "method": "extensive", "replay": False, "solver.time_limit_s": BASELINE_LIMIT_S}
-        rows.append(_row(cap_t, "Whole-year MILP", *measure_case(_CASE, whole)))
-        rows.append(_row(cap_t, "PyPSA", *_measure_pypsa(cap_t)))
+        with ThreadPoolExecutor() as pool:
+            baselines = {
+                "Whole-year MILP": pool.submit(measure_case, _CASE, whole),
+                "PyPSA": pool.submit(_measure_pypsa, cap_t),
+            }
+        rows += [_row(cap_t, method, *measured.result()) for method, measured in baselines.items()]
     cost, result = measure_case(_CASE, {"co2_cap_t": _DEEP_CAP_T})
     _expect(result, result["design"]["tank"] > 0)
     rows.append(_row(_DEEP_CAP_T, "Refinement, building hydrogen", cost, result))
     method = (
         "An off-grid campus: 8,760 hours and eleven kinds of equipment in whole numbers, solved to a gap of 0.5 %. "
-        "Each row is a whole process. The whole-year MILP and PyPSA use HiGHS and are stopped at "
-        f"{BASELINE_LIMIT_S} s of solving. PyPSA is handed the series ready to use, and may run the electrolyser and "
-        "the fuel cell at once. Six typical days give a cost and gap on those days, and all others on the real year."
+        "Each row is a whole process. The whole-year MILP and PyPSA use HiGHS, whose search takes one core, so the two "
+        f"run side by side. They are stopped at {BASELINE_LIMIT_S} s of solving. "
+        "PyPSA is handed the series ready to use, and may run the electrolyser and the fuel cell at once. "
+        "Six typical days give a cost and gap on those days, and all others on the real year."
     )
     return [Section("Hub design beside the whole year as one MILP", method, pd.DataFrame(rows))]
 
@@ -64,7 +70,7 @@ def _row(cap_t: float | None, method: str, cost: Cost, result: dict[str, Any]) -
     }
 
 
-def _measure_pypsa(cap_t: float | None, hours: int | None = None) -> tuple[Cost, dict[str, Any]]:
+def _measure_pypsa(cap_t: float | None) -> tuple[Cost, dict[str, Any]]:
     from pipelines.cases.days import read_days
     from pipelines.cases.loading import load_case
     from pipelines.kinds.hub.catalogue import series_of
@@ -74,7 +80,7 @@ def _measure_pypsa(cap_t: float | None, hours: int | None = None) -> tuple[Cost,
     for name, turbine in case.turbines.items():
         series[name] = turbine.to_turbine().power_kw(series["wind_speed"]) / turbine.rated_kw
     with tempfile.TemporaryDirectory() as folder:
-        series.iloc[:hours].to_csv(Path(folder, "series.csv"), index=False)
+        series.to_csv(Path(folder, "series.csv"), index=False)
         call = f"from benchmarks.hub import solve_in_pypsa; solve_in_pypsa({folder!r}, {cap_t}, {BASELINE_LIMIT_S})"
         cost = measure_python(["-c", call], ROOT)
         return cost, json.loads(Path(folder, "result.json").read_text())
