@@ -1,0 +1,109 @@
+"""What the outcomes of ``generation`` and ``hub`` say of the learned curves in a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.report.blocks import Block, Chart, Row, Section, format_number, with_unit
+from pipelines.report.charts import ALERT, MUTED, PALETTE, new_figure
+
+if TYPE_CHECKING:
+    from planning.curves import CurveCheck
+
+_DRAWN_POINTS, _MARKS = 300, 40
+
+
+def result_keys(checks: Mapping[str, CurveCheck]) -> dict[str, Any]:
+    """Return the key ``curves`` of ``result.json``, if the plan has any."""
+    return {"curves": {name: _keys(check) for name, check in checks.items()}} if checks else {}
+
+
+def _keys(check: CurveCheck) -> dict[str, Any]:
+    pieces, known = check.pieces, check.curve.trained_range
+    return {
+        "breakpoints": np.column_stack([pieces.x, pieces.y]).tolist(),
+        "convex": not len(pieces.bends_down),
+        "tolerance": pieces.tolerance,
+        "largest_error": pieces.error,
+        "largest_error_in_use": check.error,
+        "trained_range": known and list(known),
+        "hours_outside_range": known and float(check.yearly_hours[check.outside].sum()),
+    }
+
+
+def tables(checks: Mapping[str, CurveCheck]) -> dict[str, pd.DataFrame]:
+    """Return the table ``curves``, with a row for each output at which a unit runs, if there are any."""
+    rows = [
+        (name, *point)
+        for name, check in checks.items()
+        for point in zip(check.outputs, check.yearly_hours, check.planned, check.learned, check.outside, strict=True)
+    ]
+    columns = ["unit", "output", "yearly_hours", "piecewise", "surrogate", "outside_range"]
+    return {"curves": pd.DataFrame(rows, columns=columns)} if rows else {}
+
+
+def section(
+    checks: Mapping[str, CurveCheck], unit: str, quantity: str, more: Sequence[Block] = (), *, envelope: bool = False
+) -> list[Section]:
+    """Return each curve's pieces against its surrogate, for outputs in ``unit`` and values that are a ``quantity``.
+
+    ``more`` stands before the charts, and ``envelope`` draws the convex envelope through zero in them.
+    """
+    if not checks:
+        return []
+    text = (
+        "Each learned curve is cut into straight pieces. The tolerance is a share of the curve's largest value, and "
+        f"the errors are distances between the pieces and the surrogate, in {quantity[0].lower()}{quantity[1:]}."
+    )
+    table = pd.DataFrame([_row(name, check, unit) for name, check in checks.items()])
+    charts = [_chart(name, check, unit, quantity, envelope) for name, check in checks.items()]
+    rows = [Row(charts[first : first + 2]) for first in range(0, len(charts), 2)]
+    return [Section("Learned curves", [text, table, *more, *rows])]
+
+
+def _row(name: str, check: CurveCheck, unit: str) -> dict[str, object]:
+    keys = _keys(check)
+    return {
+        "Unit": name,
+        "Pieces": len(check.pieces.widths),
+        "Convex": keys["convex"],
+        "Tolerance (%)": 100 * keys["tolerance"],
+        "Largest error": round(keys["largest_error"], 4),
+        "Where it runs": round(check.error, 4) if len(check.outputs) else None,
+        with_unit("Trained on", unit): " to ".join(map(format_number, keys["trained_range"] or ())) or "unknown",
+        "Hours outside": keys["hours_outside_range"],
+    }
+
+
+def _chart(name: str, check: CurveCheck, unit: str, quantity: str, envelope: bool) -> Chart:
+    pieces, known = check.pieces, check.curve.trained_range
+    figure = new_figure(with_unit("Output", unit), quantity, showlegend=True)
+    x = np.linspace(check.outputs.min(initial=pieces.x[0]), pieces.x[-1], _DRAWN_POINTS)
+    figure.add_scatter(x=x, y=check.curve.predict(x), name="Surrogate", mode="lines", line={"color": MUTED, "width": 5})
+    figure.add_scatter(x=pieces.x, y=pieces.y, name="Pieces", mode="lines", line={"color": PALETTE[0], "width": 1.5})
+    if envelope:
+        below, line = pieces.envelope(), {"color": PALETTE[2], "width": 1.5, "dash": "dash"}
+        figure.add_scatter(x=below.x, y=below.y, name="Envelope", mode="lines", line=line)
+    if len(check.outputs):
+        # A year has thousands of outputs, so near ones share the mark of the commonest among them.
+        bins = np.round(_MARKS * check.outputs / (pieces.x[-1] or 1))
+        groups = [np.flatnonzero(bins == one) for one in np.unique(bins)]
+        at = [group[check.yearly_hours[group].argmax()] for group in groups]
+        hours = np.array([check.yearly_hours[group].sum() for group in groups])
+        colours = [ALERT if outside else PALETTE[1] for outside in check.outside[at]]
+        figure.add_scatter(
+            x=check.outputs[at],
+            y=check.learned[at],
+            text=[f"{format_number(one)} h a year" for one in hours],
+            name="Where it runs",
+            mode="markers",
+            marker={"color": colours, "size": 4 + 12 * np.sqrt(hours / hours.max()), "line_width": 0},
+        )
+    if known and known[0] < x[-1] and x[0] < known[1]:
+        figure.add_vrect(max(known[0], x[0]), min(known[1], x[-1]), fillcolor=MUTED, opacity=0.12, line_width=0)
+    caption = "Larger marks are more hours." if len(check.outputs) else "It never runs."
+    return Chart(name, figure, caption + " The trained range is shaded." * bool(known))
