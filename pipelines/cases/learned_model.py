@@ -1,0 +1,218 @@
+"""A learned model as a plan uses it: what it needs, what it has seen, and which version it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from pipelines.plant.stored import PlantDescription, as_stored, read_models
+from pipelines.plant.versions import ModelVersion, version_in_memory, version_of
+from pipelines.reading.tags import find_tag
+from pipelines.reading.units import split_unit, unit_in_name
+from surrogate.errors import InputError, suggest
+from surrogate.selection.selector import SurrogateSelector
+from surrogate.selection.sensor import SoftSensor
+
+# A sample's extremes fall a little short of the range that it was drawn from.
+_RANGE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedModel:
+    """What `ModelSource.open` gives.
+
+    Attributes
+    ----------
+    regressor : estimator
+    target, unit : str
+        What it predicts, and in which unit; "" if that is unknown.
+    columns : tuple of str
+        All that the regressor was fitted on: x0, x1 and so on if they had no names.
+    inputs : tuple of str
+        Those that its feature selection kept. Only they are needed.
+    ranges : mapping of str to (low, high)
+    units : mapping of str to str
+        Of the inputs, where known.
+    step_h : float or None
+        How far apart the rows were in training, where known.
+    version : ModelVersion
+    """
+
+    regressor: Any
+    target: str
+    unit: str
+    columns: tuple[str, ...]
+    inputs: tuple[str, ...]
+    ranges: Mapping[str, tuple[float, float]]
+    units: Mapping[str, str]
+    step_h: float | None
+    version: ModelVersion
+
+    @property
+    def max_lag(self) -> int:
+        """How many earlier rows a prediction looks at."""
+        return int(getattr(self.regressor, "max_lag", 0))
+
+    @property
+    def weakness(self) -> str:
+        """A warning if the model was weak on its held-out rows, else "". Every run gives it by itself."""
+        if getattr(self.regressor, "verdict_", "") != "weak":
+            return ""
+        return (
+            f"The model of {self.target} is weak (R² {self.regressor.holdout_['r2']:.2f} on held-out rows), "
+            "and the answer rests on it."
+        )
+
+    def match(self, names: Iterable[str], *, complete: bool = True) -> dict[str, str]:
+        """Return the model's own name for each of ``names``; if ``complete``, refuse names that leave an input out.
+
+        A regressor that was fitted without names takes its inputs in the order given.
+        """
+        names = list(names)
+        if not hasattr(self.regressor, "feature_names_in_") and not set(names) <= set(self.columns):
+            if len(names) != len(self.columns):
+                raise InputError(
+                    f"The model was fitted on {len(self.columns)} unnamed inputs, but {len(names)} are given. "
+                    "Give them all, in its order."
+                )
+            return dict(zip(names, self.columns, strict=True))
+        matches = {name: _find(name, self.columns, f"The model of {self.target} has no input") for name in names}
+        tags = list(matches.values())
+        if twice := [name for name, tag in matches.items() if tags.count(tag) > 1]:
+            raise InputError(f"{' and '.join(map(repr, twice))} name the same input. Give each once.")
+        if complete and (absent := [tag for tag in self.inputs if tag not in tags]):
+            raise InputError(
+                f"The model of {self.target} also needs {', '.join(map(repr, absent))}. Give each a value, "
+                "or learn the model again with them under `ignore`."
+            )
+        return matches
+
+    def trained_on(self, ranges: Mapping[str, tuple[float, float]]) -> LearnedModel:
+        """Return the model with these ranges in place of its own."""
+        if backwards := [name for name, (low, high) in ranges.items() if low > high]:
+            raise InputError(f"The range of {backwards[0]!r} runs downwards. Write it as [low, high].")
+        stated = {tag: ranges[name] for name, tag in self.match(ranges, complete=False).items()}
+        return replace(self, ranges={**self.ranges, **stated})
+
+    def predict(self, inputs: Mapping[str, ArrayLike] | pd.DataFrame, *, in_time: bool = False) -> np.ndarray:
+        """Return one value for each row of ``inputs``, which go by the model's names; a number holds for all rows.
+
+        Each row is a steady state, unless ``in_time``: then the rows are consecutive steps, which lags look back on.
+        """
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(inputs[tag], dtype=float)) for tag in self.inputs))
+        # Our own models take a gap for what they dropped.
+        rows = pd.DataFrame(dict(zip(self.inputs, arrays, strict=True))).reindex(columns=self.columns)
+        repeats = 1 if in_time else self.max_lag + 1
+        rows = rows.loc[rows.index.repeat(repeats)]
+        try:
+            predicted = self.regressor.predict(
+                rows if hasattr(self.regressor, "feature_names_in_") else rows.to_numpy()
+            )
+            predicted = np.asarray(predicted, dtype=float)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"The model of {self.target} cannot predict a number from these inputs: {error}") from None
+        if predicted.size != len(rows):
+            raise InputError(f"The model of {self.target} predicts several things at once. Fit one for each target.")
+        return predicted.ravel()[repeats - 1 :: repeats]
+
+    def beyond(self, tag: str, values: ArrayLike, step_h: float | None = None) -> str:
+        """Return a warning that says how far, and for how long, an input leaves its trained range; else ""."""
+        if tag not in self.ranges:
+            return ""
+        (low, high), values = self.ranges[tag], np.atleast_1d(np.asarray(values, dtype=float))
+        margin = _RANGE_TOLERANCE * (high - low) + 1e-9 * abs(high)
+        below, above = values[values < low - margin], values[values > high + margin]
+        if not (count := len(below) + len(above)):
+            return ""
+        unit = f" {self.units[tag]}" if self.units.get(tag) else ""
+        reach = [f"down to {below.min():.4g}{unit}"] if len(below) else []
+        reach += [f"up to {above.max():.4g}{unit}"] if len(above) else []
+        known = int(np.isfinite(values).sum())
+        share = (
+            f" in {count * step_h:,.10g} of {known * step_h:,.10g} hours"
+            if step_h
+            else f" in {count:,} of {known:,} rows"
+        )
+        how = f"goes {' and '.join(reach)}" if values.size > 1 else f"is {values.item():.4g}{unit}"
+        return (
+            f"The model of {self.target} is used outside the range that it was trained on{share * (values.size > 1)}: "
+            f"{tag} {how}, but it has seen only {low:.4g} to {high:.4g}{unit}."
+        )
+
+
+class ModelChoice:
+    """The models in a run folder, at a ``models:/`` URI or in memory, of which a case picks one by its target."""
+
+    def __init__(self, source: Any) -> None:
+        if isinstance(source, str | Path):
+            self._version = version_of(source)
+            self._stored = read_models(self._version.source)
+            return
+        try:
+            if hasattr(source, "__sklearn_tags__"):
+                check_is_fitted(source)
+        except (NotFittedError, TypeError):
+            raise InputError("The regressor is not fitted. Call its `fit` first.") from None
+        regressor = source.best_estimator_ if hasattr(source, "cv_results_") else source
+        self._version, self._stored = version_in_memory(regressor), as_stored(regressor, PlantDescription())
+
+    def of(self, name: str | None) -> LearnedModel:
+        """Return the model of a target. One that does not know its target takes the name given."""
+        sensors, plant = self._stored.sensors, self._stored.plant
+        if name is None and len(sensors) > 1:
+            raise InputError(f"The run has a model for each of several targets: name one. {suggest('', sensors)}")
+        if name is None or list(sensors) == [PlantDescription().target]:
+            [(target, regressor)] = sensors.items()
+            target = name or target
+        else:
+            target = _find(name, sensors, "There is no model of", plant.labels)
+            regressor = sensors[target]
+        columns = _columns(regressor)
+        inputs = tuple(tag for tag, is_kept in zip(columns, _kept(regressor, len(columns)), strict=True) if is_kept)
+        ranges = plant.ranges | plant.trained_ranges.get(target, {})
+        return LearnedModel(
+            regressor,
+            target,
+            _unit(target, plant),
+            columns,
+            inputs,
+            {tag: ranges[tag] for tag in inputs if tag in ranges},
+            {tag: unit for tag in columns if (unit := _unit(tag, plant))},
+            plant.step_h,
+            self._version.of(target),
+        )
+
+
+def _find(name: str, known: Iterable[str], lack: str, labels: Mapping[str, list[str]] | None = None) -> str:
+    try:
+        return find_tag(name, known, labels)
+    except InputError as error:
+        raise InputError(str(error).replace("There is no column", lack)) from None
+
+
+def _columns(regressor: Any) -> tuple[str, ...]:
+    if hasattr(regressor, "feature_names_in_"):
+        return tuple(map(str, regressor.feature_names_in_))
+    if not hasattr(regressor, "n_features_in_"):
+        raise InputError("The regressor does not say what its inputs are. Give it `feature_names_in_`.")
+    return tuple(f"x{position}" for position in range(regressor.n_features_in_))
+
+
+def _kept(regressor: Any, count: int) -> np.ndarray:
+    if not isinstance(regressor, SoftSensor | SurrogateSelector):
+        return np.ones(count, dtype=bool)
+    pipeline = regressor.model_ if isinstance(regressor, SoftSensor) else regressor.best_estimator_
+    return np.asarray(pipeline["select"].get_support().reshape(-1, count).any(axis=0))
+
+
+def _unit(tag: str, plant: PlantDescription) -> str:
+    in_name = unit_in_name(tag)
+    return plant.units.get(tag) or split_unit(tag)[1] or (in_name.symbol if in_name else "")

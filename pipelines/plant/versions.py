@@ -1,0 +1,113 @@
+"""Which model exactly a run folder, a URI or an object is."""
+
+from __future__ import annotations
+
+import hashlib
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pipelines.plant.stored import MODELS, file_of_run
+from pipelines.results.folder import read_result
+from surrogate.errors import InputError
+from surrogate.storage import dump_model, load_model
+
+
+@dataclass(frozen=True)
+class ModelVersion:
+    """What a run records of a model that it used.
+
+    Attributes
+    ----------
+    source : str or Path
+        How a case names this very model: a path, a URI with a number in place of any alias, or the file in the run
+        folder that holds a model which came from memory.
+    sha256 : str or None
+        Of the stored model.
+    name, version, run_id : str or None
+        In MLflow, where known.
+    content : bytes or None
+        A model from memory as the run folder stores it, unless it could not be loaded again.
+    """
+
+    source: str | Path
+    sha256: str | None
+    name: str | None = None
+    version: str | None = None
+    run_id: str | None = None
+    content: bytes | None = field(default=None, repr=False)
+    _uris: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def is_from_memory(self) -> bool:
+        """Whether the model was given as an object."""
+        return isinstance(self.source, str) and not self.source.startswith("models:")
+
+    def of(self, target: str) -> ModelVersion:
+        """Return the version of one target's model, which a run registers under a name of its own."""
+        if target not in self._uris:
+            return self
+        name, _, version = self._uris[target].removeprefix("models:/").rpartition("/")
+        return replace(self, name=name, version=version)
+
+
+def version_of(source: str | Path) -> ModelVersion:
+    """Return the version in a run folder or a skops file, or the one that a URI means now."""
+    if isinstance(source, str):
+        return _registered(source)
+    if source.suffix == ".skops" and source.is_file():
+        return ModelVersion(source, _sha256(source))
+    result = read_result(source)
+    tracked, stored = result.get("mlflow", {}), file_of_run(source, result, MODELS)
+    digest = _sha256(stored) if stored.is_file() else None
+    return ModelVersion(source, digest, run_id=tracked.get("run_id"), _uris=tracked.get("models", {}))
+
+
+def version_in_memory(regressor: Any) -> ModelVersion:
+    """Return the version of a model that is stored nowhere yet."""
+    try:
+        content = dump_model(regressor)
+        load_model(content, "The model")
+    except Exception:  # Any object may predict, and need not be one that can be stored.
+        return ModelVersion(f"{type(regressor).__name__} given in Python", None)
+    digest = hashlib.sha256(content).hexdigest()
+    return ModelVersion(f"models/{digest[:12]}.skops", digest, content=content)
+
+
+def _registered(uri: str) -> ModelVersion:
+    from surrogate.tracking.store import local_database, tracking_uri, using_store
+
+    # isort: split
+    # The store's module comes first, since it turns MLflow's telemetry off.
+    from mlflow.artifacts import download_artifacts
+    from mlflow.exceptions import MlflowException
+    from mlflow.store.artifact.utils.models import get_model_name_and_version
+
+    def absent(cause: object) -> InputError:
+        return InputError(
+            f"{uri} is not a model in {tracking_uri().rpartition('@')[2]} ({cause}). Write models:/NAME/VERSION or "
+            "models:/NAME@ALIAS, and work in the folder that holds mlruns or set MLFLOW_TRACKING_URI."
+        )
+
+    # Opening a store would create it.
+    if (database := local_database()) and not database.exists():
+        raise absent("there is no such store")
+    with using_store() as client, tempfile.TemporaryDirectory() as scratch:
+        try:
+            name, *number = map(str, get_model_name_and_version(client, uri))
+            version = number[0] if number else None
+            if version:
+                pinned, run_id = f"models:/{name}/{version}", client.get_model_version(name, version).run_id
+            else:
+                logged = client.get_logged_model(name)
+                pinned, name, run_id = uri, logged.name, logged.source_run_id
+            stored = sorted(Path(download_artifacts(pinned, dst_path=scratch)).glob("*.skops"))
+        except (MlflowException, OSError) as error:
+            raise absent(error) from None
+        return ModelVersion(pinned, _sha256(stored[0]) if stored else None, name, version, run_id or None)
+
+
+def _sha256(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
