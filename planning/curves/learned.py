@@ -182,8 +182,8 @@ class CurveCheck:
             furthest = self.outputs[np.maximum(low - self.outputs, self.outputs - high).argmax()]
             found.append(
                 f"{name!r} runs outside the range that its curve was trained on, {low:,.6g} to {high:,.6g} {unit}, for "
-                f"{math.ceil(self.yearly_hours[outside].sum() - 1e-6):,} h a year and as far as {furthest:,.6g} {unit}. "
-                "The curve is a guess there."
+                f"{math.ceil(self.yearly_hours[outside].sum() - 1e-6):,} h a year and as far as {furthest:,.6g} "
+                f"{unit}. The curve is a guess there."
             )
         return found + [
             f"The curve of {name!r} has {tag!r} fixed at {value:,.6g}, outside the range that it was trained on, "
