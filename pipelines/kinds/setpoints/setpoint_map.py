@@ -1,0 +1,112 @@
+"""The setpoint map of the report and of the advisor page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pipelines.kinds.setpoints.advised import Advised
+from pipelines.report import ALERT, GOOD, MUTED, PALETTE, Chart, Row, new_figure
+from surrogate.setpoints.situation import Situation
+from surrogate.statistics import Floats
+
+ADVISED = {"color": GOOD, "size": 16, "symbol": "star"}
+_NOW, _YOURS = {"color": "#27313B", "size": 11}, {"color": PALETTE[5], "size": 12, "symbol": "diamond"}
+_GRID = 45
+_SPEC_COLOURS = (ALERT, PALETTE[1], PALETTE[3], PALETTE[6], PALETTE[7])
+
+
+def setpoint_map(advised: Advised, situation: Situation, trial: Mapping[str, float] | None = None) -> Chart | Row:
+    """Return the map over the first two setpoints, or each target against the only one, with any ``trial`` marked."""
+    if len(advised.goal.setpoints) > 1:
+        return _plane(advised, situation, trial or {})
+    return Row([_line(advised, situation, tag, trial or {}) for tag in situation.models])
+
+
+def _axis(advised: Advised, situation: Situation, position: int, trial: Mapping[str, float]) -> Floats:
+    tag, domain = list(advised.goal.setpoints)[position], situation.domain
+    ends = [domain.low[position], domain.high[position], advised.advice.present[tag], advised.advice.setpoints[tag]]
+    # A wild trial would shrink all else to a dot, so it stays off the map.
+    if tag in trial and abs(trial[tag] - np.mean(ends)) < 2 * np.ptp(ends):
+        ends.append(trial[tag])
+    room = 0.04 * np.ptp(ends) or 0.01 * abs(ends[0]) or 1
+    return np.linspace(min(ends) - room, max(ends) + room, _GRID)
+
+
+def _plane(advised: Advised, situation: Situation, trial: Mapping[str, float]) -> Chart:
+    goal, advice = advised.goal, advised.advice
+    across, up, *others = goal.setpoints
+    x, y = _axis(advised, situation, 0, trial), _axis(advised, situation, 1, trial)
+    points = np.tile([*advice.setpoints.values()], (_GRID**2, 1))
+    points[:, :2] = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    figure = new_figure(
+        advised.label(across), advised.label(up), height=460, xaxis_range=x[[0, -1]], yaxis_range=y[[0, -1]]
+    )
+
+    def add_edge(values: Floats, level: float, name: str, colour: str, dash: str = "solid") -> None:
+        if values.min() < level < values.max():
+            contours = {"coloring": "none", "start": level, "end": level, "size": 1}
+            line = {"color": colour, "dash": dash, "width": 2}
+            figure.add_contour(
+                x=x, y=y, z=values.reshape(_GRID, -1), contours=contours, line=line, name=name, hoverinfo="skip"
+            )
+
+    tag = goal.objective
+    objective = points[:, list(goal.setpoints).index(tag)] if tag in goal.setpoints else situation.predict(tag, points)
+    figure.add_contour(
+        x=x,
+        y=y,
+        z=objective.reshape(_GRID, -1),
+        colorscale=[[0, "#FFFFFF"], [1, "#9CC7E4"]],
+        line_width=0,
+        name=tag,
+        colorbar={"title": {"text": advised.label(tag), "side": "right"}, "thickness": 12},
+    )
+    if past := advised.past_setpoints:
+        # Plotly checks an array at once, and a list item by item.
+        past_x, past_y, dots = np.array(past[across]), np.array(past[up]), {"size": 3, "color": MUTED}
+        figure.add_scatter(x=past_x, y=past_y, mode="markers", marker=dots, name="history", hoverinfo="skip")
+    add_edge(situation.distance(points)[0], 0, "where the plant has run", "#444444", "dot")
+    for position, limit in enumerate(goal.limits):
+        colour = _SPEC_COLOURS[position % len(_SPEC_COLOURS)]
+        add_edge(situation.predict(limit.tag, points, limit.side), limit.value, f"{limit}, with margin", colour)
+        add_edge(situation.predict(limit.tag, points), limit.value, f"{limit.tag}, no margin", colour, "dash")
+    low, high = situation.bounds()
+    figure.add_shape(type="rect", x0=low[0], x1=high[0], y0=low[1], y1=high[1], line={"color": MUTED, "width": 1})
+    marks = ("now", advice.present, _NOW), (_word(advised), advice.setpoints, ADVISED), ("yours", trial, _YOURS)
+    for name, point, marker in marks:
+        if point:
+            figure.add_scatter(x=[point[across]], y=[point[up]], mode="markers", marker=marker, name=name)
+    held = f" {', '.join(others)} as advised." if others else ""
+    return Chart("The setpoint map", figure, f"Under these conditions. The grey box is the range allowed.{held}")
+
+
+def _line(advised: Advised, situation: Situation, tag: str, trial: Mapping[str, float]) -> Chart:
+    [setpoint], advice, x = advised.goal.setpoints, advised.advice, _axis(advised, situation, 0, {})
+    x = x[situation.distance(x[:, None])[0] <= 0.5]
+    figure = new_figure(advised.label(setpoint), advised.label(tag), height=280)
+    band = {
+        "mode": "lines",
+        "line_width": 0,
+        "fillcolor": "rgba(0,114,178,0.15)",
+        "showlegend": False,
+        "hoverinfo": "skip",
+    }
+    figure.add_scatter(x=x, y=situation.predict(tag, x[:, None], -1), **band)
+    figure.add_scatter(x=x, y=situation.predict(tag, x[:, None], 1), fill="tonexty", **band)
+    figure.add_scatter(x=x, y=situation.predict(tag, x[:, None]), mode="lines", line_color=PALETTE[0], showlegend=False)
+    for limit in advised.goal.limits:
+        if limit.tag == tag:
+            figure.add_hline(limit.value, line={"color": ALERT, "dash": "dash"})
+    marks = [("now", advice.present, advice.present[tag], _NOW)]
+    marks.append((_word(advised), advice.setpoints, advice.predicted[tag], ADVISED))
+    if trial:
+        marks.append(("yours", dict(trial), situation.predict(tag, np.array([[trial[setpoint]]])).item(), _YOURS))
+    for name, point, value, marker in marks:
+        figure.add_scatter(x=[point[setpoint]], y=[value], mode="markers", marker=marker, name=name)
+    return Chart(f"{tag} against {setpoint}", figure, "With its interval, where the plant has run.")
+
+
+def _word(advised: Advised) -> str:
+    return "advised" if advised.advice.status == "ok" else "nearest"
