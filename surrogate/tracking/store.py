@@ -6,6 +6,7 @@ import hashlib
 import math
 import os
 import re
+import shutil
 import sqlite3
 import tempfile
 import time
@@ -29,6 +30,8 @@ import mlflow
 from filelock import FileLock
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
+
+from surrogate.errors import InputError
 
 EXPERIMENT = "surroplan"
 _ARTIFACT_ROOT = "surroplan.artifact_root"
@@ -60,7 +63,7 @@ def using_store() -> Iterator[mlflow.MlflowClient]:
             database.parent.mkdir(parents=True, exist_ok=True)
             # Two runs that create the same database at once would corrupt it.
             with FileLock(database.with_suffix(".lock")):
-                mlflow.MlflowClient().get_experiment_by_name(EXPERIMENT)
+                _create_or_migrate(database, is_ours=not was_set)
                 _follow_move(database)
         yield mlflow.MlflowClient()
     finally:
@@ -72,6 +75,25 @@ def local_database() -> Path | None:
     """Return the store's file, if it is an SQLite one."""
     uri = tracking_uri()
     return Path(uri.removeprefix("sqlite:///")).resolve() if uri.startswith("sqlite:///") else None
+
+
+def _create_or_migrate(database: Path, is_ours: bool) -> None:
+    """A newer MLflow refuses an older store. One that the user named may serve other programs, so it is left alone."""
+    try:
+        mlflow.MlflowClient().get_experiment_by_name(EXPERIMENT)
+    except MlflowException as error:
+        if not is_ours or "mlflow db upgrade" not in str(error):
+            raise
+        from alembic.util import CommandError
+        from mlflow.db import upgrade
+
+        copy = database.with_stem(f"{database.stem}-before-{mlflow.__version__}")
+        if not copy.exists():
+            shutil.copy2(database, copy)
+        try:
+            upgrade.main([tracking_uri()], standalone_mode=False)
+        except CommandError as cause:
+            raise InputError(f"{database} is from a newer MLflow than {mlflow.__version__}. Upgrade MLflow.") from cause
 
 
 def _follow_move(database: Path) -> None:
