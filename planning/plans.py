@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import pandas as pd
 
 from planning.solver.terms import relative_gap
 from surrogate.errors import InputError
+
+if TYPE_CHECKING:
+    from planning.curves import CurveCheck
 
 PlanStatus = Literal["ok", "time_limit", "infeasible"]
 
@@ -68,6 +71,8 @@ class Plan:
     replay : Replay or None
     rounds : DataFrame
         The ``lower_bound`` and the best ``cost`` after each ``step`` of the search.
+    curves : dict of CurveCheck
+        Where each unit with a learned curve runs: on the real days if the plan was replayed.
     warnings : tuple of str
     """
 
@@ -81,6 +86,7 @@ class Plan:
     co2_cap_t: float | None = None
     replay: Replay | None = None
     rounds: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    curves: Mapping[str, CurveCheck] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()
 
     @property

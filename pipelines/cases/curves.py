@@ -55,12 +55,12 @@ class CurveKeys(ModelSource):
         if rating and share and share.quantity == "share":
             input_scale = 1 / (rating * share.factor)
         else:
-            input_scale = 1 / _factor(given, input_unit, tag, "Check `input`, or state its `input_unit`.")
+            input_scale = 1 / _factor(given, input_unit, model.step_h, tag, "Check `input`, or state its `input_unit`.")
         target_scale = self.scale
         if target_unit:
             remedy = f"Check `target`. If it is right, set `target_unit: {target_unit}` and a `scale` that converts it."
             given = self.target_unit or model.unit or _unit_named(model.target)
-            target_scale *= _factor(given, target_unit, model.target, remedy)
+            target_scale *= _factor(given, target_unit, model.step_h, model.target, remedy)
         return replace(curve, input_scale=input_scale, target_scale=target_scale)
 
     def _in_the_models_units(self) -> LearnedCurve:
@@ -90,10 +90,12 @@ def _unit_named(tag: str) -> str:
     return tag if tag.casefold() in ("kw", "mw", "gw") else ""
 
 
-def _factor(given: str, wanted: str, tag: str, remedy: str) -> float:
+def _factor(given: str, wanted: str, step_h: float | None, tag: str, remedy: str) -> float:
     from pipelines.reading.units import convertible
 
     source, goal = convertible(given or wanted), convertible(wanted)
+    if source and goal and step_h and (source.quantity, goal.quantity) == ("energy", "power"):
+        return source.factor / goal.factor / step_h
     if source is None or goal is None or source.quantity != goal.quantity:
         raise InputError(f"A curve's {tag!r} is in {given}, which cannot be converted to {wanted}. {remedy}")
     return source.to(goal)[0]

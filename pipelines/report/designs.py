@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from pipelines.report.charts import ALERT, PALETTE, new_figure
 from pipelines.results import Outcome
 
 if TYPE_CHECKING:
-    from planning.plans import InformationValue, Plan
+    from planning.plans import AnyPlan, InformationValue, Plan
 
 _INFORMATION = {
     "ev": ("EV", "The plan made on mean inputs, as it sees itself"),
@@ -72,9 +72,9 @@ def result_keys(plan: Plan) -> dict[str, Any]:
     return keys if plan.found else keys | {"reason": plan.reason}
 
 
-def sweep_keys(plans: Sequence[Plan]) -> dict[str, Any]:
-    """Return the key ``sweep``, if there are several plans."""
-    return {"sweep": [{"status": plan.status, **result_keys(plan)} for plan in plans]} if len(plans) > 1 else {}
+def sweep_keys(plans: Sequence[AnyPlan], keys: Callable[[AnyPlan], dict[str, Any]] = result_keys) -> dict[str, Any]:
+    """Return the key ``sweep``, with the ``keys`` of each plan, if there are several."""
+    return {"sweep": [{"status": plan.status, **keys(plan)} for plan in plans]} if len(plans) > 1 else {}
 
 
 def tables(plans: Sequence[Plan]) -> dict[str, pd.DataFrame]:

@@ -15,7 +15,7 @@ MAX_COUNT = 10_000
 # Hydrogen's higher heating value.
 _KWH_PER_KG = 39.4
 # Condensing units pass 1 when their gas is counted at its lower heating value.
-_HIGHEST_EFFICIENCY = 1.11
+HIGHEST_EFFICIENCY = 1.11
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class _Unit:
 
     def _check(self, positive: list[str], others: list[str], efficiency: float = 0.0) -> None:
         require_amounts(self, repr(self.name), positive=positive, others=[*others, "max_count"])
-        if efficiency > _HIGHEST_EFFICIENCY:
+        if efficiency > HIGHEST_EFFICIENCY:
             raise InputError(
                 f"{self.name!r} gives {efficiency:.3g} times the energy it takes. Efficiencies are shares: 0.9 is 90 %."
             )

@@ -59,7 +59,7 @@ def solve_extensive(
         if solution.status == "time_limit" and not solution.found:
             # The last design is better than none, and is quickly made to keep the rule.
             fix_design(model, design)
-            hold_to_one_way(model.operation, site, kw, np.arange(len(steps)))
+            hold_to_one_way(model.operation, site, site.column("hydrogen_kg") @ kw >= 0, np.arange(len(steps)))
             solution = replace(solver.solve(relax=True), status="time_limit", bound=bound)
         solution = replace(solution, bound=max(bound, solution.bound))
     return solution, None

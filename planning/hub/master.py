@@ -40,7 +40,7 @@ class Master:
         stored_kg = np.outer(site.column("hydrogen_kg"), pools.yearly_hours)
         model.cuts.add(weighted(stored_kg, model.pools.kw.values()) == 0)
         self._keep_hydrogen_whole()
-        model.served, model.outgrown = pyo.Block(pyo.Any), pyo.Block(pyo.Any)
+        model.served, model.outgrown, model.growth = (pyo.Block(pyo.Any) for _ in range(3))
         model.objective = pyo.Objective(expr=model.capital + model.cost)
         self._solver = Solver(model, for_small_milp(replace(options, gap=options.gap / 10)))
 
@@ -67,11 +67,26 @@ class Master:
         """Add a bound that holds for every design."""
         model = self._model
         # Cuts of designs that fall short are steep. This keeps their numbers within the solver's reach.
-        scale = max(np.abs(cut.slopes).max() / 1e5, 1.0)
-        variables: list[Any] = [model.cost, model.co2_t, *model.count.values()]
-        weights = np.array([cut.money, cut.co2, *-cut.slopes]) / scale
+        room, growth = (cut.turns.yearly, self._growth(cut.turns.sizes)) if cut.turns else (0.0, 0.0)
+        scale = max(np.abs(cut.slopes).max() / 1e5, room / 1e5, 1.0)
+        variables: list[Any] = [model.cost, model.co2_t, growth, *model.count.values()]
+        weights = np.array([cut.money, cut.co2, room, *-cut.slopes]) / scale
         if not 0 < weights[0] < 1e-7:
             model.cuts.add(weighted(weights, variables) >= cut.constant / scale)
+
+    def _growth(self, sizes: np.ndarray) -> Any:
+        """Return a term that can reach the largest of 1 and ``sizes @ design``, and no more."""
+        key, model = repr(sizes.tolist()), self._model
+        if key not in model.growth:
+            block, parts = model.growth[key], range(len(sizes))
+            block.largest = pyo.Var(parts, domain=pyo.Binary)
+            block.beyond_one = pyo.Var(parts, domain=pyo.NonNegativeReals)
+            block.rules = pyo.ConstraintList()
+            block.rules.add(sum(block.largest.values()) <= 1)
+            for size, chosen, beyond in zip(sizes, block.largest.values(), block.beyond_one.values(), strict=True):
+                block.rules.add(beyond <= weighted(size, model.count.values()) - chosen)
+                block.rules.add(beyond <= float(size @ self._site.largest) * chosen)
+        return 1 + sum(model.growth[key].beyond_one.values())
 
     def require(self, positions: list[int]) -> None:
         """From now on propose only designs with the power to serve these steps."""

@@ -117,11 +117,11 @@ def add_calendar(model: Any, site: Site, step_h: float, calendar: np.ndarray, dr
         tank.never_empty[day] = start_kg >= tank.dip_kg[pattern]
 
 
-def hold_to_one_way(block: Any, site: Site, kw: np.ndarray, positions: np.ndarray) -> None:
-    """Let hydrogen move in these steps only the way that it mostly did in ``kw``."""
+def hold_to_one_way(block: Any, site: Site, making: np.ndarray, positions: np.ndarray) -> None:
+    """In these steps, let hydrogen only be made where ``making`` says so, and else only used."""
     hydrogen_kg = site.column("hydrogen_kg")
     for step in positions.tolist():
-        against = hydrogen_kg < 0 if hydrogen_kg @ kw[:, step] >= 0 else hydrogen_kg > 0
+        against = hydrogen_kg < 0 if making[step] else hydrogen_kg > 0
         for flow in np.flatnonzero(against).tolist():
             block.kw[flow, step].setub(0)
 

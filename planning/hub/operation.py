@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from planning.hub.equipment import HubTurbine
+from planning.curves import CurveCheck
+from planning.hub.equipment import Gas, HubTurbine
 from planning.hub.site import Design, Site
 from planning.hub.steps import Steps
 from planning.plans import within_cap
@@ -26,6 +27,14 @@ class Operation:
     design: Design
     kw: np.ndarray
     level_kg: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        # Where gas costs nothing, nothing makes a solver use a fuel curve's better pieces first.
+        kw = self.kw.copy()
+        for rows in map(self.site.rows, self.site.fuels):
+            limit_kw = self.site.counts(self.design)[rows, None] * self.steps.rating_kw[rows]
+            kw[rows] = np.clip(kw[rows].sum(axis=0) - limit_kw.cumsum(axis=0) + limit_kw, 0, limit_kw)
+        object.__setattr__(self, "kw", kw)
 
     @cached_property
     def unserved_kw(self) -> np.ndarray:
@@ -59,6 +68,30 @@ class Operation:
     def cost(self) -> float:
         """A year's cost."""
         return sum(self.costs.values())
+
+    def yearly_gas_kwh(self, name: str) -> float:
+        """Return the gas that all units of one name burn in a year."""
+        return float((self.site.column("gas") * self.yearly_kwh)[self.site.rows(name)].sum())
+
+    @cached_property
+    def curves(self) -> dict[str, CurveCheck]:
+        """Where each built unit with a fuel curve runs, if units of one name share their load for the least gas."""
+        site, counts = self.site, dict(zip(self.site.names, self.design, strict=True))
+        return {
+            name: fuel.share(counts[name], self.kw[site.rows(name)].sum(axis=0), self.steps.yearly_hours)
+            for name, fuel in site.fuels.items()
+            if counts[name]
+        }
+
+    @cached_property
+    def on_true_curves(self) -> tuple[float, float]:
+        """A year's cost and CO2 with each fuel curve in place of its envelope."""
+        more_kwh = sum(
+            float(self.site.fuels[name].gas_kw(check.outputs) @ check.yearly_hours) - self.yearly_gas_kwh(name)
+            for name, check in self.curves.items()
+        )
+        gas = self.site.gas or Gas(0)
+        return self.cost + more_kwh * gas.price_per_kwh, self.co2_t + more_kwh * gas.co2_kg_per_kwh / 1000
 
     def holds(self, cap_t: float | None) -> bool:
         """Return whether every step is served within the cap."""

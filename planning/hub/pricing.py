@@ -14,6 +14,7 @@ import numpy as np
 
 from planning.hub.site import Design, Site
 from planning.hub.steps import Steps
+from planning.hub.turns import TurnPrices
 
 # Surplus heat, unserved heat and unserved electricity, as (heat, electricity).
 _SLACKS = np.array([[-1.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
@@ -26,19 +27,25 @@ class Prices(NamedTuple):
     unserved: float
     co2: float = 0.0
     hydrogen: np.ndarray | float = 0.0
+    turns: TurnPrices | None = None
 
 
 class Cut(NamedTuple):
-    """Every design that serves all steps has ``money * operating cost + co2 * co2_t >= constant + slopes @ design``."""
+    """Every design that serves all steps has ``money * operating cost + co2 * co2_t >= constant + slopes @ design``.
+
+    With ``turns``, the right-hand side is less by what their room is worth to that design.
+    """
 
     money: float
     co2: float
     constant: float
     slopes: np.ndarray
+    turns: TurnPrices | None = None
 
     def at(self, design: Design) -> float:
         """Return the right-hand side for a design."""
-        return self.constant + float(self.slopes @ design)
+        room = self.turns.yearly * max(1, *self.turns.sizes @ design) if self.turns else 0
+        return self.constant + float(self.slopes @ design - room)
 
 
 def dispatch(site: Site, steps: Steps, design: Design, prices: Prices) -> tuple[np.ndarray, Cut]:
@@ -46,6 +53,7 @@ def dispatch(site: Site, steps: Steps, design: Design, prices: Prices) -> tuple[
     gives = np.column_stack([site.column("heat"), site.column("electricity")])
     cost = prices.money * steps.price + prices.co2 * site.column("co2_t")[:, None]
     cost -= site.column("hydrogen_kg")[:, None] * prices.hydrogen
+    cost += prices.turns.per_kwh if prices.turns else 0
     built = site.counts(design) > 0
     limit_kw = (site.counts(design)[:, None] * steps.rating_kw)[built]
     slack_kw = 1 + np.array([gives[built, 0] @ limit_kw, steps.heat_kw, steps.electricity_kw])
@@ -72,7 +80,7 @@ def dispatch(site: Site, steps: Steps, design: Design, prices: Prices) -> tuple[
             constant -= rent
         else:
             slopes[flow.owner] -= rent
-    return kw, Cut(prices.money, prices.co2, constant, slopes)
+    return kw, Cut(prices.money, prices.co2, constant, slopes, prices.turns)
 
 
 def _solve(gives: np.ndarray, cost: np.ndarray, limit: np.ndarray, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,13 +16,14 @@ from planning.hub.equipment import HubTurbine
 from planning.hub.extensive import extensive_model, least_co2_t, solve_extensive
 from planning.hub.information import information_value
 from planning.hub.model import forbid_hydrogen
-from planning.hub.plan import HubPlan, beyond_reach, plan_of, replay_of, shortage
+from planning.hub.plan import HubPlan, HubReplay, beyond_reach, plan_of, replay_of, shortage
 from planning.hub.refinement import Refinement
 from planning.hub.site import Site
 from planning.hub.steps import real_steps
+from planning.hub.storage import Trial
 from planning.hub.typical import HubReduction, TypicalDays
-from planning.hub.year import Trial, Year
-from planning.plans import InformationValue, Replay, sweep_limits, within_cap
+from planning.hub.year import Year
+from planning.plans import InformationValue, sweep_limits, within_cap
 from planning.reduction.days import Days, count_of
 from planning.solver import Deadline, SolverOptions
 from planning.tuning import for_small_milp
@@ -124,7 +125,7 @@ class HubProblem:
 
         return sweep_limits(solve, lambda: solve(None), co2_caps_t, co2_cuts)
 
-    def replay(self, design: Mapping[str, int], co2_cap_t: float | None = None) -> Replay:
+    def replay(self, design: Mapping[str, int], co2_cap_t: float | None = None) -> HubReplay:
         """Operate any design on every step of the data. Equipment that it does not name is not built."""
         for name, count in design.items():
             if name not in self.site.names:
@@ -184,13 +185,13 @@ class HubProblem:
         hours = np.arange(days.length) * self.days.step_h
         index = pd.MultiIndex.from_product([range(len(days)), hours], names=["typical_day", "hour"])
         trial = self._year.operate(operation.design, cap_t, Deadline(self.solver.time_limit_s)) if replay else None
-        plan = plan_of(operation, index, solution.bound, cap_t)
+        replayed = replay_of(trial.operation, self.days, cap_t) if trial else None
+        plan = plan_of(operation, index, solution.bound, cap_t, replayed)
         unchecked = ["The time ran out before the design was replayed."] * (replay and trial is None)
         return replace(
             plan,
             status="ok" if solution.status == "optimal" and not unchecked else "time_limit",
             bound_on=self._real_days if reduction.typical_days == "all" else days.describe(),
-            replay=replay_of(trial.operation, self.days, cap_t) if trial else None,
             warnings=(*plan.warnings, *reduction.caveats(self.site), *unchecked),
         ), trial
 
@@ -211,7 +212,8 @@ class HubProblem:
             if deadline.passed and not search.finished:
                 return self._out_of_time(cap_t, search.bound)
             return HubPlan(status="infeasible", reason=self._obstacle(cap_t) or _NO_DESIGN, co2_cap_t=cap_t)
-        plan = plan_of(search.best, self.days.to_frame().index, search.bound, cap_t)
+        replayed = replay_of(search.best, self.days, cap_t)
+        plan = plan_of(search.best, replayed.steps.index, search.bound, cap_t, replayed)
         loose = (
             "The gap is wider than asked, since the bound lets hydrogen be made and used at once, and the design not."
         )
@@ -219,7 +221,6 @@ class HubProblem:
             plan,
             status="time_limit" if deadline.passed and not search.finished else "ok",
             bound_on=self._real_days,
-            replay=replay_of(search.best, self.days, cap_t),
             rounds=pd.DataFrame(search.log, columns=["step", "lower_bound", "cost"]).replace(
                 [math.inf, -math.inf], math.nan
             ),

@@ -8,7 +8,8 @@ from planning.hub.master import Master
 from planning.hub.operation import Operation
 from planning.hub.pricing import Prices
 from planning.hub.site import Design
-from planning.hub.year import Trial, Year
+from planning.hub.storage import Trial
+from planning.hub.year import Year
 from planning.plans import ROUNDING
 from planning.solver import Deadline, SolverOptions
 from surrogate.progress import task

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from planning.economics import Finance
 from planning.hub.equipment import CHP, Boiler, Electrolyser, Equipment, FuelCell, Gas, Grid, HubTurbine, Tank
-from surrogate.errors import InputError
+from planning.hub.fuel import FuelCurve
+from surrogate.errors import InputError, suggest
 
 BOUGHT, SOLD = "grid bought", "grid sold"
 
@@ -21,7 +22,10 @@ Design = tuple[int, ...]
 
 
 class Flow(NamedTuple):
-    """What one kWh of a unit's rated quantity gives (positive) or takes. The grid's flows have no ``owner``."""
+    """What one kWh of a unit's rated quantity gives (positive) or takes. The grid's flows have no ``owner``.
+
+    A unit with a fuel curve has a flow for each piece of its envelope, with that piece's ``share`` of the rating.
+    """
 
     name: str
     owner: int | None
@@ -31,6 +35,7 @@ class Flow(NamedTuple):
     gas: float = 0.0
     upkeep: float = 0.0
     co2_t: float = 0.0
+    share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,17 @@ class Site:
     gas : Gas, optional
         Needed by boilers and CHP units.
     grid : Grid, optional
+    fuel_curves : mapping of str to LearnedCurve or regressor, optional
+        By a boiler's or CHP unit's name, the gas that one burns against its rated output, both in kW. Plans use its
+        convex envelope through zero. A CHP unit's heat still follows its electricity as its efficiencies say.
     """
 
     equipment: Sequence[Equipment]
     finance: Finance
     gas: Gas | None = None
     grid: Grid | None = None
+    fuel_curves: Mapping[str, Any] = field(default_factory=dict)
+    fuels: Mapping[str, FuelCurve] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "equipment", tuple(self.equipment))
@@ -62,6 +72,14 @@ class Site:
             raise InputError(f"The name {name!r} is taken. Give each piece of equipment its own.")
         if self.gas is None and self.positions(Boiler, CHP):
             raise InputError("Boilers and CHP units burn gas. Give `gas`, with its price.")
+        burners = {unit.name: unit for unit in self.equipment if isinstance(unit, Boiler | CHP)}
+        for name in self.fuel_curves:
+            if name not in burners:
+                raise InputError(
+                    f"`fuel_curves` names {name!r}, which is no boiler or CHP unit. {suggest(name, burners)}"
+                )
+        fuels = {name: FuelCurve(burners[name], curve) for name, curve in self.fuel_curves.items()}
+        object.__setattr__(self, "fuels", fuels)
 
     @property
     def names(self) -> list[str]:
@@ -101,6 +119,7 @@ class Site:
     def flows(self) -> list[Flow]:
         """All that can be decided in a step."""
         flows = [flow for position, unit in enumerate(self.equipment) for flow in _flows(unit, position)]
+        flows = [piece for flow in flows for piece in _pieces(flow, self.fuels.get(flow.name))]
         flows = [flow._replace(co2_t=flow.gas * (self.gas.co2_kg_per_kwh if self.gas else 0) / 1000) for flow in flows]
         if self.grid:
             flows.append(Flow(BOUGHT, None, electricity=1, co2_t=self.grid.co2_kg_per_kwh / 1000))
@@ -111,9 +130,20 @@ class Site:
         """Return an attribute of each flow."""
         return np.array([getattr(flow, name) for flow in self.flows], dtype=float)
 
+    def rows(self, name: str) -> np.ndarray:
+        """Return whether each flow is that of the named unit."""
+        return np.array([flow.name == name for flow in self.flows], dtype=bool)
+
     def counts(self, design: Design) -> np.ndarray:
         """Return how many units stand behind each flow."""
         return np.array([1 if flow.owner is None else design[flow.owner] for flow in self.flows], dtype=float)
+
+
+def _pieces(flow: Flow, fuel: FuelCurve | None) -> list[Flow]:
+    if fuel is None:
+        return [flow]
+    slopes, shares = fuel.envelope.slopes.tolist(), (fuel.envelope.widths / fuel.envelope.x[-1]).tolist()
+    return [flow._replace(gas=slope, share=share) for slope, share in zip(slopes, shares, strict=True)]
 
 
 def _flows(unit: Equipment, owner: int) -> list[Flow]:

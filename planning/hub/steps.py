@@ -64,25 +64,25 @@ def real_steps(site: Site, days: Days) -> Steps:
         return np.full(count, float(source or 0))
 
     gas_price = site.gas.price_per_kwh if site.gas else 0.0
-    ratings, prices = [], {}
+    ratings, prices = [], []
     for flow in site.flows:
         if flow.owner is not None:
             unit = site.equipment[flow.owner]
             assert not isinstance(unit, Tank)
-            ratings.append(unit.power_kw(series("wind_speed")) if isinstance(unit, HubTurbine) else series(unit.kw))
-            prices[flow.name] = series(flow.upkeep + flow.gas * gas_price)
+            ratings.append(
+                unit.power_kw(series("wind_speed")) if isinstance(unit, HubTurbine) else series(flow.share * unit.kw)
+            )
+            prices.append(series(flow.upkeep + flow.gas * gas_price))
         elif site.grid:
             ratings.append(series(_UNLIMITED_KW if site.grid.max_kw is None else site.grid.max_kw))
-            prices[flow.name] = (
-                series(site.grid.buy_per_kwh) if flow.name == BOUGHT else -series(site.grid.sell_per_kwh)
-            )
-    if SOLD in prices and (gains := prices[BOUGHT] + prices[SOLD] < 0).any():
+            prices.append(series(site.grid.buy_per_kwh) if flow.name == BOUGHT else -series(site.grid.sell_per_kwh))
+    shape = len(site.flows), count
+    hours, price = np.full(count, HOURS_A_YEAR / count), np.reshape(prices, shape)
+    if (gains := price[site.rows(BOUGHT)].sum(axis=0) + price[site.rows(SOLD)] < 0).any():
         raise InputError(
             f"The grid's sell_per_kwh is above its buy_per_kwh at {name_step(days, int(gains.argmax()))}, so buying "
             "and selling at once would pay. Check the two prices."
         )
-    shape = len(site.flows), count
-    hours, price = np.full(count, HOURS_A_YEAR / count), np.reshape(list(prices.values()), shape)
     return Steps(hours, series("heat_kw"), series("electricity_kw"), np.reshape(ratings, shape), price, days.step_h)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,13 @@ from planning.hub.operation import Operation
 from planning.hub.pricing import Cut, Prices, dispatch
 from planning.hub.site import Design, Site
 from planning.hub.steps import Steps
-from planning.hub.storage import StoredYear
+from planning.hub.storage import StoredYear, Trial
 from planning.plans import within_cap
 from planning.solver import Deadline, SolverOptions
 
 # The cap outranks cost, and demand outranks the cap, each by this factor.
 _CAP_RANK, _DEMAND_RANK = 1000, 100
 _MOST_PRICES = 60
-
-
-class Trial(NamedTuple):
-    """A design's operation and the prices that bring it about.
-
-    ``relaxed`` may make and use hydrogen at once. It is what the prices prove a bound on, and is rarely any different.
-    """
-
-    operation: Operation
-    relaxed: Operation
-    prices: Prices
 
 
 class Year:
@@ -46,9 +34,7 @@ class Year:
         if not self.site.stores(design):
             operation, prices = self._without_storage(design, cap_t)
             return Trial(operation, operation, prices)
-        found = None if deadline.passed else self._stored.relax(design, cap_t, deadline)
-        apart = found and self._stored.keep_apart(found[0], deadline)
-        return Trial(apart, *found) if found and apart else None
+        return None if deadline.passed else self._stored.operate(design, cap_t, deadline)
 
     def cut(self, design: Design, prices: Prices) -> Cut:
         """Return the cut that touches a design at any prices."""

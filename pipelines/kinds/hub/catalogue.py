@@ -28,7 +28,12 @@ def site_of(case: HubCase) -> Site:
         stated = case.grid.model_dump()
         stated.update({name: name for name in _price_series(case)})
         grid = Grid(**stated)
-    return Site(equipment, case.finance.to_finance(), _gas(case.gas) if case.gas else None, grid)
+    curves = {
+        unit.name: curve.to_curve("kW", "kW", rating=unit.kw)
+        for unit in equipment
+        if isinstance(unit, Boiler | CHP) and (curve := (case.fuel_curves or {}).get(unit.name))
+    }
+    return Site(equipment, case.finance.to_finance(), _gas(case.gas) if case.gas else None, grid, curves)
 
 
 def series_of(case: HubCase) -> dict[str, Series]:

@@ -17,7 +17,7 @@ _MISSED = "not served"
 
 
 def _colours(site: Site) -> dict[str, str]:
-    names = [flow.name for flow in site.flows]
+    names = list(dict.fromkeys(flow.name for flow in site.flows))
     return dict(zip(names, PALETTE * len(names), strict=False)) | {BOUGHT: MUTED, _MISSED: ALERT}
 
 
@@ -26,12 +26,13 @@ def flows(site: Site, plan: HubPlan) -> Chart:
     # Carriers are tuples, so that a unit called "Heat" stays a node of its own.
     gas, heat, electricity, hydrogen, losses = (("Gas",), ("Heat",), ("Electricity",), ("Hydrogen",), ("Losses",))
     links: dict[tuple[object, object], float] = defaultdict(float)
-    for flow in site.flows:
-        mwh = plan.yearly_kwh.get(flow.name, 0) / 1000
-        links[gas, flow.name] += flow.gas * mwh
+    # The pieces of a fuel curve differ only in their gas.
+    for flow in {flow.name: flow for flow in site.flows}.values():
+        mwh, gas_mwh = (yearly.get(flow.name, 0) / 1000 for yearly in (plan.yearly_kwh, plan.yearly_gas_kwh))
+        links[gas, flow.name] += gas_mwh
         links[flow.name, heat] += flow.heat * mwh
         if flow.gas:
-            links[flow.name, losses] += (flow.gas - flow.heat - flow.electricity) * mwh
+            links[flow.name, losses] += gas_mwh - (flow.heat + flow.electricity) * mwh
         if flow.electricity > 0:
             links[flow.name, electricity] += mwh
         elif flow.electricity < 0:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pipelines.kinds.hub import charts
-from pipelines.report import Block, Section, designs, format_number
+from pipelines.report import Block, Section, curves, designs, format_number
 from planning import HubPlan, HubProblem, Tank
 
 _CLUSTER_HEADINGS = {
@@ -48,6 +48,8 @@ class Report:
         """Return the design's main figures."""
         plan = self.plans[0]
         costs = {f"{part.capitalize()} (a year)": cost for part, cost in plan.costs.items() if cost}
+        if plan.curves:
+            costs["Total on the true fuel curves (a year)"] = plan.true_cost
         return designs.figures_table(costs | designs.checked_figures(plan))
 
     def trust(self) -> Section:
@@ -68,6 +70,24 @@ class Report:
         if replay and replay.short_hours:
             blocks.append(designs.short_days_chart(replay.days))
         return Section("Why to trust it", blocks)
+
+    def fuel_curves(self) -> list[Section]:
+        """Return the fuel curves of the units that are built, and what the design costs on them."""
+        plan = self.plans[0]
+        operated = plan.replay or plan
+        text = (
+            "The plan uses each curve's convex envelope through zero, as if a unit could cycle within a step at no "
+            "loss. On the true curves each unit holds one output through a step, and identical units share their load "
+            f"for the least gas. These figures are for {'the real days' if plan.replay else plan.bound_on}."
+        )
+        table = pd.DataFrame(
+            {
+                "Figure": ["Cost (a year)", "CO2 (t a year)"],
+                "On the envelopes": [operated.cost, operated.co2_t],
+                "On the true curves": [operated.true_cost, operated.true_co2_t],
+            }
+        )
+        return curves.section(plan.curves, "kW", "Gas (kW)", [text, table], envelope=True)
 
     def demands(self) -> Section:
         """Return the demands, for a case with no design."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from pipelines.cases.design import caught_warnings
 from pipelines.kinds.hub.catalogue import series_of, site_of
 from pipelines.kinds.hub.report import Report, cluster_section, cluster_table
 from pipelines.kinds.hub.schema import HubCase
-from pipelines.report import designs
+from pipelines.report import curves, designs
 from pipelines.results import Outcome
 from planning import HubPlan, HubProblem, HubReduction
 
@@ -25,6 +26,8 @@ def run(case: HubCase) -> Outcome:
     site, reduction = site_of(case), HubReduction(**case.model_dump(include=_REDUCTION), random_state=case.seed)
     read = read_days(series_of(case), _UNITS, step_h=case.step_h)
     notes = list(read.days.warnings)
+    for turbine in filter(None, (case.turbines or {}).values()):
+        notes += turbine.extrapolation(case.wind_speed, read.days)
     if len(read.days) < _NEARLY_A_YEAR:
         notes.append(f"The data's {len(read.days)} days stand for a whole year. Seasons that they miss are not served.")
     if site.without_hydrogen((1,) * len(site.names)).count(0) and not site.stores(site.largest):
@@ -40,13 +43,14 @@ def _outcome(case: HubCase, problem: HubProblem) -> Outcome:
     plan, report = plans[0], Report(problem, plans)
     if not plan.found:
         return designs.without_a_design(plans, [report.demands(), *report.sweep()])
-    result, tables = designs.result_keys(plan) | designs.sweep_keys(plans), designs.tables(plans)
+    result = _result_keys(plan) | curves.result_keys(plan.curves) | designs.sweep_keys(plans, _result_keys)
+    tables = designs.tables(plans) | curves.tables(plan.curves)
     result["yearly_kwh"] = plan.yearly_kwh
     if "typical_day" in plan.steps.index.names:
         tables["typical_days"] = plan.steps
     if plan.start:
-        result["start"] = designs.result_keys(plan.start)
-    sections = [report.trust(), *report.detail(), *report.sweep()]
+        result["start"] = _result_keys(plan.start)
+    sections = [report.trust(), *report.fuel_curves(), *report.detail(), *report.sweep()]
     if case.compare_clusters:
         tables["clusters"] = _clusters(case, problem, plan)
         result["clusters"] = tables["clusters"].to_dict("records")
@@ -65,6 +69,14 @@ def _outcome(case: HubCase, problem: HubProblem) -> Outcome:
         tables=tables,
         sections=sections,
     )
+
+
+def _result_keys(plan: HubPlan) -> dict[str, Any]:
+    keys = designs.result_keys(plan)
+    for part, operated in ((keys, plan), (keys["replay"], plan.replay)):
+        if operated:
+            part.update(true_cost=operated.true_cost, true_co2_t=operated.true_co2_t)
+    return keys
 
 
 def _clusters(case: HubCase, problem: HubProblem, plan: HubPlan) -> pd.DataFrame:

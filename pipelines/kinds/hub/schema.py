@@ -6,10 +6,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pipelines.cases.curves import CurveKeys
 from pipelines.cases.design import DesignCase
+from pipelines.cases.models import blaming
 from pipelines.cases.schema import Keys
 from pipelines.cases.sources import Series
 from pipelines.cases.wind import TurbineKeys, WindSpeed
+from surrogate.errors import suggest
 
 Share = Annotated[float, Field(gt=0, le=1.11)]
 
@@ -17,7 +20,7 @@ Share = Annotated[float, Field(gt=0, le=1.11)]
 class GasKeys(Keys):
     """The fuel. Its price is by the kWh, or by the cubic metre."""
 
-    price_per_kwh: float | None = Field(None, ge=0, description="In place of the next two.")
+    price_per_kwh: float | None = Field(None, ge=0, description="The price of a kWh, in place of the next two.")
     price_per_m3: float | None = Field(None, ge=0, description="The price of a cubic metre.")
     kwh_per_m3: float | None = Field(None, gt=0, description="The energy in a cubic metre.")
     co2_kg_per_kwh: float = Field(0.0, ge=0, description="Counted on the gas burned.")
@@ -32,7 +35,12 @@ class GasKeys(Keys):
 class Offer(Keys):
     """What every piece of equipment has."""
 
-    max_count: int = Field(10_000, ge=0, le=1_000_000, description="The most that may be built.")
+    max_count: int = Field(
+        10_000,
+        ge=0,
+        le=1_000_000,
+        description="The most that may be built. For equipment that exists, its number, with a cost of 0.",
+    )
 
 
 class RunningOffer(Offer):
@@ -46,7 +54,7 @@ class BoilerKeys(RunningOffer):
 
     kw: float = Field(gt=0, description="Heat output.")
     efficiency: Share = Field(description="Heat for each kWh of gas.")
-    capex_per_kw: float = Field(ge=0, description="Capital cost.")
+    capex_per_kw: float = Field(ge=0, description="Capital cost for each kW of heat.")
 
 
 class CHPKeys(RunningOffer):
@@ -55,13 +63,13 @@ class CHPKeys(RunningOffer):
     kw: float = Field(gt=0, description="Electric output.")
     electric_efficiency: Share = Field(description="Electricity for each kWh of gas.")
     heat_efficiency: float = Field(ge=0, le=1, description="Heat for each kWh of gas.")
-    capex_per_kw: float = Field(ge=0, description="Capital cost.")
+    capex_per_kw: float = Field(ge=0, description="Capital cost for each kW of electricity.")
 
 
 class HubTurbineKeys(RunningOffer, TurbineKeys):
     """A wind turbine."""
 
-    capex_per_kw: float = Field(ge=0, description="Capital cost.")
+    capex_per_kw: float = Field(ge=0, description="Capital cost for each rated kW.")
 
 
 class ElectrolyserKeys(RunningOffer):
@@ -107,17 +115,23 @@ class GridKeys(Keys):
 class HubCase(DesignCase):
     """Choose how many of each unit a site needs for its heat and electricity."""
 
-    heat_kw: Series | None = Field(None, description="The demand for heat.")
+    heat_kw: Series | None = Field(None, description="The demand for heat. One of the two demands is enough.")
     electricity_kw: Series | None = Field(None, description="The demand for electricity.")
     wind_speed: WindSpeed | None = Field(None, description="The measured wind, if turbines are on offer.")
     gas: GasKeys | None = Field(None, description="The fuel of boilers and CHP units.")
     boilers: dict[str, BoilerKeys | None] | None = Field(None, description="The boilers on offer, by name.")
     chp: dict[str, CHPKeys | None] | None = Field(None, description="The CHP units on offer, by name.")
+    fuel_curves: dict[str, CurveKeys | None] | None = Field(
+        None, description="By a boiler's or CHP unit's name, the gas that one burns against its rated output, in kW."
+    )
     turbines: dict[str, HubTurbineKeys | None] | None = Field(None, description="The turbines on offer, by name.")
-    hydrogen: HydrogenKeys | None = Field(None, description="The hydrogen equipment on offer.")
+    hydrogen: HydrogenKeys | None = Field(
+        None, description="The hydrogen equipment on offer. Storage takes all three parts."
+    )
     grid: GridKeys | None = Field(None, description="Without it the site is off the grid.")
     typical_days: Annotated[int, Field(ge=1)] | Literal["all"] = Field(
-        6, description="The typical days of the first design, or `all` the real days."
+        6,
+        description="The typical days of the first design, or `all` to design on the real days even without `refine`.",
     )
     sequence: bool = Field(False, description="Make each typical day stand for one unbroken run of days.")
     peak_days: bool = Field(False, description="Add the day of each demand's peak to the typical days.")
@@ -142,6 +156,11 @@ class HubCase(DesignCase):
     def _complete(self) -> Self:
         if not self.heat_kw and not self.electricity_kw:
             raise ValueError("There is no demand. Give `heat_kw`, `electricity_kw` or both.")
+        burners = (self.boilers or {}) | (self.chp or {})
+        for name in self.fuel_curves or {}:
+            with blaming("fuel_curves", name):
+                if name not in burners:
+                    raise ValueError(f"There is no boiler or CHP unit called {name!r}. {suggest(name, burners)}")
         if any((self.turbines or {}).values()) and not self.wind_speed:
             raise ValueError("`turbines` need a `wind_speed`. Add that series, or remove them.")
         factors = [part.co2_kg_per_kwh for part in (self.gas, self.grid) if part]

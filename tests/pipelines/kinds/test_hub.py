@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -71,6 +72,33 @@ def test_any_part_can_be_left_out(example):
     prices = {"buy_per_kwh": {"file": "station.csv", "column": "heat", "scale": 0.002}}
     on_the_grid = outcome(example, **SMALL, heat_kw=None, boilers=None, chp=None, gas=None, grid=prices).result
     assert on_the_grid["cost"]["grid"] > 0 == on_the_grid["replay"]["short_hours"]
+
+
+def test_a_fuel_curve_from_a_run_folder(example):
+    random = np.random.default_rng(0)
+    heat_mw, air = random.uniform(0.02, 0.18, 300), random.uniform(0, 20, 300)
+    gas_kw = 12 + 900 * heat_mw + 1500 * heat_mw**2 - 0.2 * air + random.normal(0, 0.1, 300)
+    readings = pd.DataFrame({"heat (MW)": heat_mw, "air": air, "gas (kW)": gas_kw})
+    readings.to_csv(example.parent / "boiler.csv", index=False)
+    learning = example.parent / "boiler.yaml"
+    learning.write_text("{kind: surrogate, data: boiler.csv, targets: [gas], families: ridge, cleaners: none}")
+    run_case(learning, out=example.parent / "boiler", jobs=1)
+    curve = {"model": "boiler", "input": "heat", "target": "gas", "fixed": {"air": 10}}
+    only_boilers = {"electricity_kw": None, "chp": None, "turbines": None, "boilers.small_boiler": None}
+    run = run_case(example, overrides=SMALL | only_boilers | {"fuel_curves": {"large_boiler": curve}}, jobs=1)
+
+    result, kw = json.loads((run.folder / "result.json").read_text()), pd.read_csv(run.folder / "replay.csv")["heat_kw"]
+    assert result["design"] == {"large_boiler": 2}
+    by_running = [running * 10 + 0.9 * kw + 0.0015 * kw**2 / running for running in (1, 2)]
+    true_gas_kw = np.where(kw > 180, by_running[1], np.minimum(*by_running))
+    other_costs = result["cost"]["total"] - result["cost"]["gas"]
+    assert result["true_cost"] - other_costs == pytest.approx(8760 * 0.06 * true_gas_kw.mean(), rel=1e-3)
+    assert result["cost"]["total"] < result["true_cost"]
+    keys = result["curves"]["large_boiler"]
+    assert keys["trained_range"] == pytest.approx([20, 180], abs=2)
+    points = pd.read_csv(run.folder / "curves.csv")
+    assert 0 < (points["piecewise"] - points["surrogate"]).abs().max() <= keys["tolerance"] * 221
+    assert "On the true curves" in run.report.read_text()
 
 
 def test_a_cap_out_of_reach_ends_with_3_and_the_lowest_in_reach(example):

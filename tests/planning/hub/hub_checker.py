@@ -6,8 +6,17 @@ import pytest
 SLACK = 1e-4
 
 
-def check_replay(site, data, design, replay):
-    """Assert every balance and limit in every step, and that the replay's cost and CO2 are those of its table."""
+def burned(name, kw, count, efficiency, envelopes):
+    if name not in (envelopes or {}):
+        return kw / efficiency
+    return np.interp(kw, *(count * np.r_[0, corners] for corners in envelopes[name]))
+
+
+def check_replay(site, data, design, replay, envelopes=None):
+    """Assert every balance and limit in every step, and that the replay's cost and CO2 are those of its table.
+
+    ``envelopes`` has the kW and the gas at each corner of a unit's convex fuel curve, by name.
+    """
     steps, zero = replay.steps, np.zeros(len(data))
     step_h = (data.index[1] - data.index[0]).total_seconds() / 3600
     heat, electricity, gas, paid, made_kg, used_kg, bought = (zero.copy() for _ in range(7))
@@ -25,9 +34,9 @@ def check_replay(site, data, design, replay):
         capital += count * (unit.cost if kind in ("Electrolyser", "FuelCell") else unit.kw * unit.capex_per_kw)
         electricity += {"Boiler": 0, "Electrolyser": -1}.get(kind, 1) * kw
         if kind == "Boiler":
-            heat, gas = heat + kw, gas + kw / unit.efficiency
+            heat, gas = heat + kw, gas + burned(unit.name, kw, count, unit.efficiency, envelopes)
         elif kind == "CHP":
-            gas += kw / unit.electric_efficiency
+            gas += burned(unit.name, kw, count, unit.electric_efficiency, envelopes)
             heat += kw / unit.electric_efficiency * unit.heat_efficiency
         elif kind == "Electrolyser":
             made_kg += step_h * kw * unit.kg_per_kwh
@@ -47,7 +56,10 @@ def check_replay(site, data, design, replay):
     assert np.abs(level_kg - np.roll(level_kg, 1) - made_kg + used_kg).max() <= SLACK, "the tank does not add up"
     assert -SLACK <= level_kg.min() <= level_kg.max() <= tank_kg + SLACK, "the tank is out of range"
     assert np.minimum(made_kg, used_kg).max() <= SLACK, "hydrogen is made and used at once"
+    share = 1e-4 if envelopes else 1e-6
     years = sum((1 + site.finance.rate) ** -year for year in range(1, site.finance.years + 1))
-    assert replay.cost == pytest.approx(capital / years + 8760 * (paid + site.gas.price_per_kwh * gas).mean())
+    assert replay.cost == pytest.approx(
+        capital / years + 8760 * (paid + site.gas.price_per_kwh * gas).mean(), rel=share
+    )
     co2_kg = site.gas.co2_kg_per_kwh * gas + (site.grid.co2_kg_per_kwh if site.grid else 0) * bought
-    assert replay.co2_t == pytest.approx(8.76 * co2_kg.mean(), abs=1e-6)
+    assert replay.co2_t == pytest.approx(8.76 * co2_kg.mean(), rel=share, abs=1e-6)
