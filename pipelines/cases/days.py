@@ -31,7 +31,7 @@ def read_days(
     """
     from planning import pair_days
 
-    read = {name: one.read_series((units or {}).get(name)) for name, one in series.items()}
+    read = {name: one.read_series((units or {}).get(name), step_h=step_h) for name, one in series.items()}
     days = pair_days({name: values for name, (values, _) in read.items()}, step_h=step_h)
     tables = [table for _, table in read.values()]
     warnings = dict.fromkeys([*(warning for table in tables for warning in table.warnings), *days.warnings])

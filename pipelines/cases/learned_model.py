@@ -17,12 +17,14 @@ from pipelines.plant.stored import PlantDescription, as_stored, read_models
 from pipelines.plant.versions import ModelVersion, version_in_memory, version_of
 from pipelines.reading.tags import find_tag
 from pipelines.reading.units import split_unit, unit_in_name
+from pipelines.report import format_number
+from pipelines.results.outcome import Caution
 from surrogate.errors import InputError, suggest
 from surrogate.selection.selector import SurrogateSelector
 from surrogate.selection.sensor import SoftSensor
 
 # A sample's extremes fall a little short of the range that it was drawn from.
-_RANGE_TOLERANCE = 0.01
+_RANGE_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class LearnedModel:
     inputs : tuple of str
         Those that its feature selection kept. Only they are needed.
     ranges : mapping of str to (low, high)
+        Of the inputs and the target in training, where known.
     units : mapping of str to str
         Of the inputs, where known.
     step_h : float or None
@@ -55,6 +58,11 @@ class LearnedModel:
     units: Mapping[str, str]
     step_h: float | None
     version: ModelVersion
+
+    @property
+    def has_names(self) -> bool:
+        """Whether the regressor was fitted on named columns."""
+        return hasattr(self.regressor, "feature_names_in_")
 
     @property
     def max_lag(self) -> int:
@@ -77,7 +85,7 @@ class LearnedModel:
         A regressor that was fitted without names takes its inputs in the order given.
         """
         names = list(names)
-        if not hasattr(self.regressor, "feature_names_in_") and not set(names) <= set(self.columns):
+        if not self.has_names and not set(names) <= set(self.columns):
             if len(names) != len(self.columns):
                 raise InputError(
                     f"The model was fitted on {len(self.columns)} unnamed inputs, but {len(names)} are given. "
@@ -113,9 +121,7 @@ class LearnedModel:
         repeats = 1 if in_time else self.max_lag + 1
         rows = rows.loc[rows.index.repeat(repeats)]
         try:
-            predicted = self.regressor.predict(
-                rows if hasattr(self.regressor, "feature_names_in_") else rows.to_numpy()
-            )
+            predicted = self.regressor.predict(rows if self.has_names else rows.to_numpy())
             predicted = np.asarray(predicted, dtype=float)
         except (ValueError, TypeError) as error:
             raise InputError(f"The model of {self.target} cannot predict a number from these inputs: {error}") from None
@@ -123,29 +129,49 @@ class LearnedModel:
             raise InputError(f"The model of {self.target} predicts several things at once. Fit one for each target.")
         return predicted.ravel()[repeats - 1 :: repeats]
 
-    def beyond(self, tag: str, values: ArrayLike, step_h: float | None = None) -> str:
-        """Return a warning that says how far, and for how long, an input leaves its trained range; else ""."""
-        if tag not in self.ranges:
-            return ""
-        (low, high), values = self.ranges[tag], np.atleast_1d(np.asarray(values, dtype=float))
-        margin = _RANGE_TOLERANCE * (high - low) + 1e-9 * abs(high)
-        below, above = values[values < low - margin], values[values > high + margin]
-        if not (count := len(below) + len(above)):
-            return ""
-        unit = f" {self.units[tag]}" if self.units.get(tag) else ""
-        reach = [f"down to {below.min():.4g}{unit}"] if len(below) else []
-        reach += [f"up to {above.max():.4g}{unit}"] if len(above) else []
-        known = int(np.isfinite(values).sum())
-        share = (
-            f" in {count * step_h:,.10g} of {known * step_h:,.10g} hours"
-            if step_h
-            else f" in {count:,} of {known:,} rows"
-        )
-        how = f"goes {' and '.join(reach)}" if values.size > 1 else f"is {values.item():.4g}{unit}"
-        return (
-            f"The model of {self.target} is used outside the range that it was trained on{share * (values.size > 1)}: "
-            f"{tag} {how}, but it has seen only {low:.4g} to {high:.4g}{unit}."
-        )
+    def seen(self, tag: str) -> str:
+        """Return the trained range of an input, in words."""
+        low, high = self.ranges[tag]
+        return f"{format_number(low)} to {self._amount(tag, high)}"
+
+    def extrapolation(self, inputs: Mapping[str, ArrayLike], step_h: float | None) -> list[str]:
+        """Say how far, and for how long, each input leaves its trained range. A number holds for all rows."""
+        cautions: list[str] = []
+        for tag in (tag for tag in inputs if tag in self.ranges):
+            (low, high), values = self.ranges[tag], np.asarray(inputs[tag], dtype=float)
+            margin = _RANGE_TOLERANCE * (high - low) + 1e-9 * abs(high)
+            below, above = values[values < low - margin], values[values > high + margin]
+            reach = [f"down to {self._amount(tag, below.min())}"] if len(below) else []
+            reach += [f"up to {self._amount(tag, above.max())}"] if len(above) else []
+            if not reach:
+                continue
+            if values.ndim:
+                span = f"{duration(len(below) + len(above), step_h)} of {duration(values.size, step_h)}"
+                how = f"for {span}: {tag} goes {' and '.join(reach)}"
+            else:
+                how = f"throughout: {tag} is {self._amount(tag, values.item())}"
+            cautions.append(
+                Caution(
+                    f"The model of {self.target} is used outside the range that it was trained on {how}, "
+                    f"but it has seen only {self.seen(tag)}."
+                )
+            )
+        return cautions
+
+    def _amount(self, tag: str, value: float) -> str:
+        return f"{format_number(value)} {self.units.get(tag, '')}".strip()
+
+
+def duration(rows: int, step_h: float | None) -> str:
+    """Return some rows as hours, if their step is known.
+
+    Examples
+    --------
+    >>> duration(6, 0.25), duration(1, None)
+    ('1.5 hours', '1 row')
+    """
+    amount, noun = (rows * step_h, "hour") if step_h else (rows, "row")
+    return f"{format_number(amount)} {noun}{'' if amount == 1 else 's'}"
 
 
 class ModelChoice:
@@ -184,7 +210,7 @@ class ModelChoice:
             _unit(target, plant),
             columns,
             inputs,
-            {tag: ranges[tag] for tag in inputs if tag in ranges},
+            {tag: ranges[tag] for tag in (*inputs, target) if tag in ranges},
             {tag: unit for tag in columns if (unit := _unit(tag, plant))},
             plant.step_h,
             self._version.of(target),

@@ -82,6 +82,12 @@ def blaming(*key: str) -> Iterator[None]:
         ) from None
 
 
+def require(keys: Keys, key: str) -> None:
+    """Inside such a validator, report a key as missing if it has no value."""
+    if getattr(keys, key) is None:
+        raise ValidationError.from_exception_data("Keys", [{"type": "missing", "loc": (key,), "input": None}])
+
+
 def models_in(keys: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, LearnedModel]]:
     """Yield each model that a case names, with its dotted key."""
     if isinstance(keys, ModelSource) and keys.model is not None:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pipelines.cases.models import ModelSource, blaming, require
 from pipelines.cases.schema import Files, Keys
+from surrogate.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,15 +46,63 @@ class Source(Keys):
         return read_source(**{key: getattr(self, key) for key in Source.model_fields}, keep_order=keep_order)
 
 
-class Series(Source):
-    """One numeric column of a table."""
+class Series(Source, ModelSource):
+    """One numeric column of a table or, with ``model``, what a learned model predicts from other series."""
 
+    file: Files | None = Field(  # type: ignore[assignment]
+        None, description="A path, a glob or a list of either, unless a `model` gives the series."
+    )
     column: str | None = Field(None, description="The column's name. It may be left out if only one is numeric.")
+    model: Any = Field(
+        None, description="In place of `file`: a run folder or a `models:/` URI. In Python, also any fitted regressor."
+    )
+    inputs: dict[str, float | Series] | None = Field(
+        None, description="For each input of the `model`, a series, or a number in the model's unit."
+    )
     scale: float = Field(1.0, description="Multiplies the values, after any conversion of their unit.")
-    unit: str | None = Field(None, description="The unit that the file's values are in, such as `km/h`, `K` or `kW`.")
+    unit: str | None = Field(
+        None, description="The unit that the file's or the model's values are in, such as `km/h`, `K` or `kW`."
+    )
 
-    def read_series(self, unit: str | None = None) -> tuple[pd.Series, Table]:
-        """Return the column converted to ``unit`` and scaled, and its table, which holds the warnings."""
+    @model_validator(mode="after")
+    def _read_or_learned(self) -> Self:
+        if self.model is None:
+            self._allow_none_of("target", "inputs", "ranges", cause="it belongs to a learned series. Add `model`.")
+            require(self, "file")
+            return self
+        self._allow_none_of(*Source.model_fields, "column", cause="a learned series reads files only under `inputs`.")
+        require(self, "inputs")
+        model, inputs = self.open(), self.inputs or {}
+        for name in inputs if model.has_names else ():
+            with blaming("inputs", name):
+                model.match([name], complete=False)
+        with blaming("inputs"):
+            model.match(inputs)
+            if not any(isinstance(one, Series) for one in inputs.values()):
+                raise ValueError("at least one must be a series, which gives the hours.")
+        return self
+
+    def _allow_none_of(self, *keys: str, cause: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                with blaming(key):
+                    raise ValueError(cause)
+
+    def read_series(
+        self, unit: str | None = None, *, step_h: float | None = None, likely_column: str | None = None
+    ) -> tuple[pd.Series, Table]:
+        """Return the values converted to ``unit`` and scaled, and their table, which holds the warnings.
+
+        ``step_h`` is the step of rows without dates. ``likely_column`` is taken if it exists and none is named.
+        """
+        if self.model is not None:
+            from pipelines.cases.learned_series import predict_series
+
+            return predict_series(self, unit, step_h)
         from pipelines.reading.series import take_series
 
-        return take_series(self.read(), self.column, stated=self.unit, expected=unit, scale=self.scale)
+        table, column = self.read(), self.column
+        if column is None and likely_column:
+            with suppress(InputError):
+                column = table.find(likely_column)
+        return take_series(table, column, stated=self.unit, expected=unit, scale=self.scale)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from pipelines.cases.plant_data import PlantData
+from pipelines.plant.learned import Learned
 from pipelines.plant.schema import LearningCase
+from pipelines.reading.series import usual_step_h
 from pipelines.results.folder import FORMAT_VERSION, read_result
 from pipelines.results.formats import plain, to_json
 from surrogate.errors import InputError
@@ -35,6 +38,13 @@ class PlantDescription(BaseModel):
     reading: dict[str, Any] = {}
     resample: str | None = None
     rules: dict[str, Any] | None = None
+    step_h: float | None = None
+    # By target, over the rows that its model was fitted on: a meter may be younger than the history.
+    trained_ranges: dict[str, dict[str, tuple[float, float]]] = {}
+    # Of an advisor only: what its page opens on, and the history on its map.
+    latest_row: int | str | None = None
+    latest: dict[str, float] = {}
+    past_setpoints: dict[str, list[float]] = {}
 
 
 @dataclass(frozen=True)
@@ -46,19 +56,37 @@ class StoredModels:
     plant: PlantDescription
 
 
-def describe_plant(case: LearningCase, data: PlantData) -> dict[str, Any]:
+def describe_plant(case: LearningCase, learned: Learned) -> dict[str, Any]:
     """Return the `PlantDescription` of a case, as plain data."""
-    low, high = data.frame.min().dropna(), data.frame.max()
+    data = learned.data
     description = PlantDescription(
         confidence=case.confidence,
         units=data.units,
         labels={tag: list(parts) for tag, parts in data.labels.items()},
-        ranges={tag: (low[tag], high[tag]) for tag in low.index},
+        ranges=_ranges(data.frame),
         reading=case.data.model_dump(exclude={"file"}, exclude_none=True),
         resample=case.resample,
         rules=data.rules.to_dict(),
+        step_h=usual_step_h(data.frame.index),
+        trained_ranges={tag: _ranges(_rows_trained_on(learned, tag)) for tag in learned.sensors},
     )
     return dict(plain(description.model_dump()))
+
+
+def describe_latest(row: pd.Series, past_setpoints: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    """Return the keys of `PlantDescription` that only an advisor has."""
+    return dict(plain({"latest_row": row.name, "latest": row.dropna(), "past_setpoints": past_setpoints}))
+
+
+def _rows_trained_on(learned: Learned, target: str) -> pd.DataFrame:
+    sensor = learned.sensors[target]
+    rows = np.setdiff1d(np.flatnonzero(np.isfinite(sensor.out_of_sample_)), sensor.removed_)
+    return learned.records.table_for(target)[0].iloc[rows]
+
+
+def _ranges(frame: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    low, high = frame.min().dropna(), frame.max()
+    return {tag: (low[tag], high[tag]) for tag in low.index}
 
 
 def stored_files(model: SetpointOptimizer | Mapping[str, SoftSensor], plant: Mapping[str, Any]) -> dict[str, bytes]:
@@ -67,11 +95,21 @@ def stored_files(model: SetpointOptimizer | Mapping[str, SoftSensor], plant: Map
 
 
 def open_models(run: str | os.PathLike[str]) -> StoredModels:
-    """Return the models in a run folder, or at a ``models:/`` URI."""
+    """Return the models in a run folder, or at a ``models:/`` URI. They know their inputs by name."""
+    models = read_models(run)
+    if not all(hasattr(sensor, "feature_names_in_") for sensor in models.sensors.values()):
+        raise InputError(f"{run} holds no model that knows its inputs by name. Fit it on a DataFrame.")
+    return models
+
+
+def read_models(run: str | os.PathLike[str]) -> StoredModels:
+    """Do as `open_models` does, also for a model that was fitted without names."""
     if str(run).startswith("models:/"):
         from surrogate.tracking.models import load_with_metadata
 
         model, plant = load_with_metadata(str(run))
+    elif Path(run).suffix == ".skops" and Path(run).is_file():
+        model, plant = load_model(Path(run).read_bytes(), str(run)), {}
     else:
         model, plant = _read_folder(Path(run))
     try:
@@ -82,19 +120,29 @@ def open_models(run: str | os.PathLike[str]) -> StoredModels:
         ) from None
     if description.format_version > FORMAT_VERSION:
         raise InputError(f"{run} has the newer format version {description.format_version}. Upgrade surroplan.")
+    models = as_stored(model, description)
+    if not all(hasattr(sensor, "predict") for sensor in models.sensors.values()):
+        raise InputError(f"{run} holds a {type(model).__name__}, which predicts nothing. Give a fitted regressor.")
+    return models
+
+
+def as_stored(model: Any, plant: PlantDescription) -> StoredModels:
+    """Return an optimiser, the sensors by target, or a single regressor in the one form."""
     if isinstance(model, SetpointOptimizer):
-        return StoredModels(model.sensors_, model, description)
-    sensors = model if isinstance(model, dict) else {description.target: model}
-    if not all(hasattr(it, "predict") and hasattr(it, "feature_names_in_") for it in sensors.values()):
-        raise InputError(f"{run} holds no model that knows its inputs by name. Fit it on a DataFrame.")
-    return StoredModels(sensors, None, description)
+        return StoredModels(model.sensors_, model, plant)
+    return StoredModels(model if isinstance(model, dict) else {plant.target: model}, None, plant)
+
+
+def file_of_run(folder: Path, result: Mapping[str, Any], name: str) -> Path:
+    """Return where a run wrote a file, which is numbered if its name was taken."""
+    return folder / Path(result.get("renamed", {}).get(name, name)).name
 
 
 def _read_folder(folder: Path) -> tuple[Any, Any]:
     result = read_result(folder)
     if "models" not in result:
         raise InputError(f"{folder} is a run of the kind {result.get('kind')}, which has no models to apply.")
-    models, plant = (folder / Path(result.get("renamed", {}).get(name, name)).name for name in (MODELS, PLANT))
+    models, plant = (file_of_run(folder, result, name) for name in (MODELS, PLANT))
     try:
         content, description = models.read_bytes(), json.loads(plant.read_bytes())
     except (OSError, ValueError) as error:

@@ -41,9 +41,9 @@ class ModelVersion:
     _uris: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
-    def is_from_memory(self) -> bool:
-        """Whether the model was given as an object."""
-        return isinstance(self.source, str) and not self.source.startswith("models:")
+    def files(self) -> list[Path]:
+        """The model's file, if it is a bare one: a run into the folder that holds it must leave it there."""
+        return [self.source] if isinstance(self.source, Path) and self.source.is_file() else []
 
     def of(self, target: str) -> ModelVersion:
         """Return the version of one target's model, which a run registers under a name of its own."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -25,24 +26,57 @@ def take_series(
     if values.dtype != np.float64:
         example = next(iter(values.dropna()), "")
         raise InputError(f"{place} holds text such as {example!r}, not numbers. Check `column` and `decimal`.")
-    header = table.units.get(tag) or _unit_of_name(tag, expected)
-    unit = stated or header
+    header, step_h = table.units.get(tag) or _unit_of_name(tag, expected), usual_step_h(values.index)
+    series, warnings = in_unit(values, place, own=header, stated=stated, expected=expected, scale=scale, step_h=step_h)
+    return series, replace(table, warnings=(*table.warnings, *warnings))
+
+
+def in_unit(
+    values: pd.Series,
+    place: str,
+    *,
+    own: str,
+    stated: str | None,
+    expected: str | None,
+    scale: float,
+    step_h: float | None,
+    key: Literal["column", "target"] = "column",
+) -> tuple[pd.Series, list[str]]:
+    """Return ``values`` converted and scaled as in `take_series`, and any warnings.
+
+    ``own`` is the unit that they came with, ``step_h`` the time over which an energy was metered, and ``key`` the
+    case's key that chose them.
+    """
+    unit = stated or own
     warnings = []
-    if stated and header and not same_unit(stated, header):
-        warnings.append(f"{place}: the header says {header}, but `unit` says {stated}, which was used.")
+    if stated and own and not same_unit(stated, own):
+        witness = "the header" if key == "column" else "the model"
+        warnings.append(f"{place}: {witness} says {own}, but `unit` says {stated}, which was used.")
     if unit and expected and not same_unit(unit, expected):
-        factor, offset = _conversion(unit, expected, values.index, place)
-        if not stated and (factor, offset) != (1, 0):
+        conversion = _conversion(unit, expected, step_h)
+        if conversion is None:
+            raise InputError(
+                f"{place} is in {unit}, which cannot be converted to {expected}. Check `{key}`. If it is the right "
+                f"one, set `unit: {expected}`, with a `scale` that converts it."
+            )
+        if not stated and conversion != (1, 0):
             if scale != 1:
                 raise InputError(
                     f"{place} is in {unit} where {expected} is expected, and `scale` may be meant to convert it. "
                     f"Set `unit: {unit}` to convert and then scale, or `unit: {expected}` to scale only."
                 )
             warnings.append(f"{place} is in {unit} and was converted to {expected}.")
-        values = values * factor + offset
+        values = values * conversion[0] + conversion[1]
     series = values * scale
     series.attrs = {"unit": expected or unit or ""}
-    return series, replace(table, warnings=(*table.warnings, *warnings))
+    return series, warnings
+
+
+def usual_step_h(index: pd.Index) -> float | None:
+    """Return how far apart most rows are, or None if they have no stamps."""
+    if not isinstance(index, pd.DatetimeIndex) or index.nunique() < 2:
+        return None
+    return float(index.unique().sort_values().diff().median() / pd.Timedelta(hours=1))
 
 
 def _only_tag(table: Table) -> str:
@@ -66,14 +100,10 @@ def _is_metered(given: Unit, wanted: Unit) -> bool:
     return (given.quantity, wanted.quantity) == ("energy", "power")
 
 
-def _conversion(unit: str, expected: str, index: pd.Index, place: str) -> tuple[float, float]:
+def _conversion(unit: str, expected: str, step_h: float | None) -> tuple[float, float] | None:
     given, wanted = convertible(unit), convertible(expected)
     if given and wanted and given.quantity == wanted.quantity:
         return given.to(wanted)
-    if given and wanted and _is_metered(given, wanted) and isinstance(index, pd.DatetimeIndex) and index.nunique() > 1:
-        step_h = index.unique().sort_values().diff().median() / pd.Timedelta(hours=1)
+    if given and wanted and _is_metered(given, wanted) and step_h:
         return given.factor / wanted.factor / step_h, 0.0
-    raise InputError(
-        f"{place} is in {unit}, which cannot be converted to {expected}. Check `column`. If it is the right one, "
-        f"set `unit: {expected}`, with a `scale` that converts it."
-    )
+    return None

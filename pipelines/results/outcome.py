@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 Status = Literal["ok", "time_limit", "infeasible"]
 
 
+class Caution(str):
+    """A warning about a learned model, which stands above the answer in whichever list a kind passes it on."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """The whole answer to a case.

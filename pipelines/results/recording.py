@@ -13,6 +13,7 @@ from pipelines.cases.schema import Case
 from pipelines.report.page import render_report
 from pipelines.results.folder import FORMAT_VERSION, REPORT, RESULT, free_names, publish
 from pipelines.results.formats import plain, to_csv, to_json
+from pipelines.results.models_used import with_models_used
 from pipelines.results.outcome import Outcome
 from surrogate.progress import task
 
@@ -25,6 +26,7 @@ def record(case: Case, outcome: Outcome, name: str, folder: Path, *, paths_from:
     Paths are recorded as seen from ``folder``, or from ``paths_from`` if the inputs move into the folder from there.
     """
     base = paths_from or folder
+    outcome = with_models_used(case, outcome, base)
     inputs = {Path(path).resolve() for path in outcome.inputs}
     result = {
         "kind": case.kind,
@@ -75,7 +77,7 @@ def _track(
 
     with tracked_run(name, {"kind": result["kind"], "status": result["status"]}) as run:
         hashes = {path.replace("../", "").replace("/", "_"): digest for path, digest in result["inputs"].items()}
-        run.log({"sha256": hashes, **case}, plain(outcome.result))
+        run.log({"sha256": hashes, "models_used": result.get("models_used", {}), **case}, plain(outcome.result))
         added = outcome.track(run) if outcome.track else {}
         run.log_files({REPORT: files[REPORT], RESOLVED_CASE: files[RESOLVED_CASE], RESULT: to_json(result).encode()})
     return {"run_id": run.run_id, **added}
