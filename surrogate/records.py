@@ -12,7 +12,7 @@ import pandas as pd
 from surrogate.errors import InputError, suggest
 from surrogate.preparation import join_lab
 from surrogate.selection.sensor import split_by_time
-from surrogate.statistics import Flags, Rows
+from surrogate.statistics import Flags, Floats, Rows, positive_floor
 
 
 class Records:
@@ -46,8 +46,11 @@ class Records:
 
     def check_target(self, tag: str, inputs: Sequence[str], holdout: float) -> None:
         """Refuse a target that cannot be learned, before time is spent on the others."""
-        table = self.table_for(tag)[0]
-        split_by_time(table[list(inputs)], table[tag].to_numpy(), tag, holdout)
+        self._before_holdout(tag, inputs, holdout)
+
+    def stays_positive(self, tag: str, inputs: Sequence[str], holdout: float) -> bool:
+        """Say whether a model on these inputs could be chosen on the target's logarithm."""
+        return positive_floor(self._before_holdout(tag, inputs, holdout)) is not None
 
     def process_row(self, tag: str, position: int) -> int:
         """Return the process row at which a row of a target's table begins."""
@@ -58,6 +61,11 @@ class Records:
         known = np.flatnonzero(is_known)
         begins = self._lab_positions[known] if self.is_lab(tag) else known
         return known[np.maximum(np.searchsorted(begins, process_rows, side="right") - 1, 0)]
+
+    def _before_holdout(self, tag: str, inputs: Sequence[str], holdout: float) -> Floats:
+        table = self.table_for(tag)[0]
+        readings: Floats = table[tag].to_numpy()
+        return readings[split_by_time(table[list(inputs)], readings, tag, holdout)[0]]
 
     @cached_property
     def _joined(self) -> pd.DataFrame:

@@ -47,8 +47,9 @@ def positive_floor(values: Floats) -> float | None:
 
     Raised to it, the values have logarithms.
     """
-    values = values[np.isfinite(values)]
-    return float(np.quantile(values[values > 0], 0.002) / 2) if np.mean(values > 0) >= 0.98 else None
+    positive = values[np.isfinite(values) & (values > 0)]
+    is_rarely_zero = len(positive) and len(positive) / np.isfinite(values).sum() >= 0.98
+    return float(np.quantile(positive, 0.002) / 2) if is_rarely_zero else None
 
 
 def spread_rows(n_rows: int, most: int) -> Rows:

@@ -24,6 +24,7 @@ _OWN_TYPES = {
     ],
     "features.ftest": ["FTestSelector"],
     "features.gaps": ["GapFiller"],
+    "features.logarithm": ["LogScaler"],
     "folds": ["BlockedKFold"],
     "models.ann": ["ANNRegressor"],
     "models.trees": ["BoostedTrees"],

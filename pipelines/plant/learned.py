@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipelines.cases.plant_data import PlantData
 from pipelines.report import format_number
+from surrogate.columns import free_name
 from surrogate.records import Records
 from surrogate.selection.sensor import SoftSensor
 from surrogate.setpoints.response import ResponseModel
@@ -45,23 +46,15 @@ class Learned:
 
     def cautions(self) -> list[str]:
         """Say, in words, which soft sensors are weak."""
-        return [
-            f"The model of {tag} is weak: on the held-out rows it has an R² of {sensor.holdout_['r2']:.2f} and an RMSE "
-            f"of {format_number(sensor.holdout_['rmse'], 3)}, against "
-            f"{format_number(sensor.holdout_['baseline_rmse'], 3)} "
-            "for always guessing the earlier mean. The plant may have drifted, or a tag that matters is missing. "
-            "Do not rely on it alone."
-            for tag, sensor in self.sensors.items()
-            if sensor.verdict_ == "weak"
-        ]
+        return sensor_cautions(self.sensors)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the cleaned data, what was rejected, the leaderboards, and the predictions on the holdout."""
-        data, frame = self.data, self.data.frame
+        data, cleaned = self.data, self.data.frame
+        if data.trains.any():
+            cleaned = cleaned.assign(**{free_name("train", cleaned): data.trains + 1})
         tables = {
-            "cleaned": (frame.assign(train=data.trains + 1) if data.trains.any() else frame).dropna(
-                how="all", subset=frame.columns
-            ),
+            "cleaned": cleaned.dropna(how="all", subset=data.frame.columns),
             "rejected": pd.concat([data.rejected, *self._outliers()], ignore_index=True),
         }
         if data.lab is not None:
@@ -115,6 +108,19 @@ class Learned:
 def inputs_used(model: SoftSensor) -> list[str]:
     """Return the inputs that selection kept, lags included."""
     return list(model.selector_.feature_names_in_[model.model_["select"].get_support()])
+
+
+def sensor_cautions(sensors: Mapping[str, SoftSensor]) -> list[str]:
+    """Return a sentence for each soft sensor that is weak."""
+    return [
+        f"The model of {tag} is weak: on the held-out rows it has an R² of {sensor.holdout_['r2']:.2f} and an RMSE "
+        f"of {format_number(sensor.holdout_['rmse'], 3)}, against "
+        f"{format_number(sensor.holdout_['baseline_rmse'], 3)} "
+        "for always guessing the earlier mean. The plant may have drifted, or a tag that matters is missing. "
+        "Do not rely on it alone."
+        for tag, sensor in sensors.items()
+        if sensor.verdict_ == "weak"
+    ]
 
 
 def _summary(model: SoftSensor) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from surrogate.errors import InputError, suggest
 from surrogate.preparation import Rules
 
 Readings: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+STOPPED = "The plant is not running."
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,10 @@ class NewRows:
 
 def read_new_rows(readings: Readings, models: StoredModels, settings: Mapping[str, Any] | None = None) -> NewRows:
     """Read a file or a frame for the models. ``settings`` are reading keys, such as ``sheet``."""
-    plant = models.plant
-    rules = Rules() if plant.rules is None else Rules.from_dict(plant.rules)
-    inputs = [tag for sensor in models.sensors.values() for tag in sensor.feature_names_in_]
-    terms = [tag for formula in rules.derived.values() for tag in formula.tags]
-    wanted = list(dict.fromkeys([*inputs, *models.sensors, *plant.ranges, *terms]))
+    plant, rules, wanted = models.plant, _rules(models), known_tags(models)
     if isinstance(readings, pd.DataFrame):
-        place, table = (
-            "The frame",
-            Table(readings, readings.attrs.get("units", {}), pd.DataFrame(), (), np.zeros(0, np.intp)),
-        )
+        place = "The frame"
+        table = Table(readings, readings.attrs.get("units", {}), pd.DataFrame(), (), np.zeros(0, np.intp))
     else:
         place, table = Path(readings).name, _read_file(Path(readings), models, wanted, settings or {})
     warnings, columns = list(table.warnings), {}
@@ -66,6 +61,18 @@ def read_new_rows(readings: Readings, models: StoredModels, settings: Mapping[st
     if count := int((frame.isna() & (reasons != "")).any(axis=1).sum()):
         warnings.append(f"{count:,} of {len(frame):,} rows have a missing or impossible reading.")
     return NewRows(frame.set_axis(table.frame.index), is_stopped, place, list(map(str, table.frame)), warnings)
+
+
+def known_tags(models: StoredModels) -> list[str]:
+    """Return the tags that new rows are searched for."""
+    inputs = [tag for sensor in models.sensors.values() for tag in sensor.feature_names_in_]
+    given = models.optimizer.advisor_.goal.given if models.optimizer else []
+    terms = [tag for formula in _rules(models).derived.values() for tag in formula.tags]
+    return list(dict.fromkeys([*inputs, *given, *models.sensors, *models.plant.ranges, *terms]))
+
+
+def _rules(models: StoredModels) -> Rules:
+    return Rules() if models.plant.rules is None else Rules.from_dict(models.plant.rules)
 
 
 def _read_file(file: Path, models: StoredModels, wanted: list[str], settings: Mapping[str, Any]) -> Table:
@@ -95,7 +102,7 @@ def _matches(table: Table, wanted: list[str], labels: Mapping[str, list[str]]) -
     for tag in wanted:
         with suppress(InputError):
             matches[tag] = find_tag(tag, table.frame.columns, table.labels)
-    for column in set(table.frame.columns) - set(matches.values()):
+    for column in table.frame.columns.difference(list(matches.values()), sort=False):
         with suppress(InputError):
             matches.setdefault(find_tag(column, wanted, {tag: tuple(it) for tag, it in labels.items()}), column)
     return {tag: matches[tag] for tag in wanted if tag in matches}

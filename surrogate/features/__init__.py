@@ -1,1 +1,1 @@
-"""Filling, lagging and selecting inputs."""
+"""Filling, lagging and selecting inputs, and scaling a target."""

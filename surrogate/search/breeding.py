@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import random
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from types import FunctionType
+from typing import Any
 
 from deap import base, tools
-
-_one_user_of_random = threading.Lock()
 
 
 class _Fitness(base.Fitness):
@@ -31,26 +29,23 @@ def better_half(population: Sequence[Individual], size: int) -> list[Individual]
 
 def breed(parents: Sequence[Individual], is_categorical: Sequence[bool], mutation: float, seed: int) -> Individual:
     """Return a child of two parents that won their tournaments. Each gene mutates with the chance ``mutation``."""
-    with _seeded_global_random(seed):
-        mother = tools.selTournament(parents, 1, tournsize=2)[0]
-        father = random.choice([parent for parent in parents if parent is not mother] or parents)
-        child, _ = tools.cxSimulatedBinaryBounded(Individual(mother), Individual(father), eta=2, low=0, up=1)
-        tools.mutPolynomialBounded(child, eta=8, low=0, up=1, indpb=mutation)
-        for position, categorical in enumerate(is_categorical):
-            # Choices have no order, so nothing lies between two of them.
-            if categorical:
-                inherited = random.choice([mother[position], father[position]])
-                child[position] = random.random() if random.random() < mutation else inherited
+    draws = random.Random(seed)
+    mother = _drawing_on(draws, tools.selTournament)(parents, 1, tournsize=2)[0]
+    father = draws.choice([parent for parent in parents if parent is not mother] or parents)
+    cross, mutate = _drawing_on(draws, tools.cxSimulatedBinaryBounded), _drawing_on(draws, tools.mutPolynomialBounded)
+    child, _ = cross(Individual(mother), Individual(father), eta=2, low=0, up=1)
+    mutate(child, eta=8, low=0, up=1, indpb=mutation)
+    for position, categorical in enumerate(is_categorical):
+        # Choices have no order, so nothing lies between two of them.
+        if categorical:
+            inherited = draws.choice([mother[position], father[position]])
+            child[position] = draws.random() if draws.random() < mutation else inherited
     return Individual(child)
 
 
-@contextmanager
-def _seeded_global_random(seed: int) -> Iterator[None]:
-    """DEAP's operators draw on the global generator, which is borrowed and handed back as it was."""
-    with _one_user_of_random:
-        state = random.getstate()
-        random.seed(seed)
-        try:
-            yield
-        finally:
-            random.setstate(state)
+def _drawing_on(draws: random.Random, operator: Any) -> FunctionType:
+    """Return a DEAP operator that uses ``draws``, rather than the global generator on which any thread may draw."""
+    names = operator.__globals__ | {"random": draws}
+    if "selRandom" in names:
+        names["selRandom"] = FunctionType(tools.selRandom.__code__, names)
+    return FunctionType(operator.__code__, names, argdefs=operator.__defaults__)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from surrogate.errors import InputError
+from surrogate.statistics import Floats
 
 _DRAWS = 1000
 
@@ -20,10 +21,20 @@ class _Gene:
     distribution: Any
     choices: Sequence[Any] | None
 
+    @property
+    def is_categorical(self) -> bool:
+        return self.choices is not None and len(self.choices) < _DRAWS
+
+    def coordinates(self, positions: Floats) -> Floats:
+        """Return a row for each position. Choices have no order, so each gets an axis of its own."""
+        if self.choices is None or not self.is_categorical:
+            return positions[:, None]
+        return np.asarray(np.eye(len(self.choices))[_choice(positions, len(self.choices))] / 2)
+
     def express(self, position: float) -> tuple[Hashable, Any]:
         """Return what tells this value from others, and the value."""
         if self.choices is not None:
-            index = min(int(position * len(self.choices)), len(self.choices) - 1)
+            index = int(_choice(position, len(self.choices)))
             return index, self.choices[index]
         low, high = self.distribution.support()
         edge = 1e-12 if np.isfinite([low, high]).all() else 1e-3
@@ -51,7 +62,7 @@ class Genome:
             _gene(at, name, space[name], random) for at, space in enumerate(listed) for name in sorted(space)
         ]
         self._selector = _Gene(-1, "", None, range(len(listed)))
-        self.is_categorical = [gene.choices is not None and len(gene.choices) < _DRAWS for gene in self._genes] + [True]
+        self.is_categorical = [gene.is_categorical for gene in self._genes] + [True]
 
     def __len__(self) -> int:
         return len(self._genes) + 1
@@ -61,6 +72,17 @@ class Genome:
         space = self._selector.express(genes[-1])[1]
         values = {it.name: it.express(at) for it, at in zip(self._genes, genes, strict=False) if it.space == space}
         return (space, *(key for key, _ in values.values())), {name: value for name, (_, value) in values.items()}
+
+    def coordinates(self, individuals: Sequence[Sequence[float]]) -> Floats:
+        """Return a point for each individual, such that similar candidates lie close together."""
+        *columns, last = np.array(individuals).T
+        spaces = self._selector.coordinates(last)
+        parts = [it.coordinates(at) * (spaces[:, [it.space]] > 0) for it, at in zip(self._genes, columns, strict=True)]
+        return np.hstack([*parts, spaces])
+
+
+def _choice(position: Any, n_choices: int) -> Any:
+    return np.minimum(np.multiply(position, n_choices).astype(int), n_choices - 1)
 
 
 def _gene(space: int, name: str, values: Any, random: np.random.RandomState) -> _Gene:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copy
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.stats import qmc
@@ -16,11 +17,14 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils._param_validation import Interval
 
+from surrogate.parallel import dependable_backend
 from surrogate.progress import task
 from surrogate.search.breeding import Individual, better_half, breed
 from surrogate.search.genes import Genome
+from surrogate.search.guidance import promising_first
 
 _TRIES_FOR_A_NEW_CHILD = 20
+_LARGEST_BROOD = 1000
 
 
 class GeneticSearchCV(BaseSearchCV):
@@ -41,6 +45,9 @@ class GeneticSearchCV(BaseSearchCV):
     tol : float, default=1e-3
     mutation_probability : float, default=0.35
         The chance for each gene of each child.
+    brood_size : int, default=30
+        The children bred for each one that is fitted. A model of the scores so far picks among them, which takes a
+        few hundredths of a second in each generation. With 1, every child is fitted.
     time_limit_s : float, optional
         Start no generation after this time. It is the only setting that can make a search unrepeatable.
     scoring : str, callable, list or dict, optional
@@ -75,6 +82,7 @@ class GeneticSearchCV(BaseSearchCV):
         "patience": [Interval(Integral, 1, None, closed="left")],
         "tol": [Interval(Real, 0, None, closed="left")],
         "mutation_probability": [Interval(Real, 0, 1, closed="both")],
+        "brood_size": [Interval(Integral, 1, None, closed="left")],
         "time_limit_s": [Interval(Real, 0, None, closed="left"), None],
         "random_state": ["random_state"],
     }
@@ -89,6 +97,7 @@ class GeneticSearchCV(BaseSearchCV):
         patience: int = 3,
         tol: float = 1e-3,
         mutation_probability: float = 0.35,
+        brood_size: int = 30,
         time_limit_s: float | None = None,
         scoring: Any = None,
         cv: Any = 5,
@@ -117,8 +126,15 @@ class GeneticSearchCV(BaseSearchCV):
         self.patience = patience
         self.tol = tol
         self.mutation_probability = mutation_probability
+        self.brood_size = brood_size
         self.time_limit_s = time_limit_s
         self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search. ``params`` go to the estimator, the scorer and the splitter as in ``RandomizedSearchCV``."""
+        with dependable_backend():
+            super().fit(X, y, **params)
+        return self
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Return the best estimator's score by ``scoring``; by default its own, which is R² for a regressor."""
@@ -142,11 +158,11 @@ class GeneticSearchCV(BaseSearchCV):
         genome = Genome(self.param_distributions, random)
         deadline = time.monotonic() + (np.inf if self.time_limit_s is None else self.time_limit_s)
         # A shuffling splitter must give every generation the same folds.
-        if getattr(self._checked_cv_orig, "random_state", 0) is None:
+        if not isinstance(getattr(self._checked_cv_orig, "random_state", 0), Integral):
             self._checked_cv_orig: Any = _seeded(self._checked_cv_orig, random)
         spread = qmc.LatinHypercube(len(genome), rng=random.randint(2**31)).random(self.population_size)
         children = {genome.decode(genes)[0]: Individual(genes.tolist()) for genes in spread}
-        seen: set[Hashable] = set()
+        seen: dict[Hashable, Individual] = {}
         population: list[Individual] = []
         self.history_: list[dict[str, float]] = []
         with task("Evolving", self.generations) as advance:
@@ -185,12 +201,25 @@ class GeneticSearchCV(BaseSearchCV):
         return now - before <= self.tol * abs(now)
 
     def _new_children(
-        self, parents: Sequence[Individual], genome: Genome, seen: set[Hashable], random: np.random.RandomState
+        self,
+        parents: Sequence[Individual],
+        genome: Genome,
+        seen: dict[Hashable, Individual],
+        random: np.random.RandomState,
     ) -> dict[Hashable, Individual]:
+        def bred(count: int) -> Iterator[Individual]:
+            for _ in range(count):
+                yield breed(parents, genome.is_categorical, self.mutation_probability, int(random.randint(2**31)))
+
         wanted = self.population_size - len(parents)
+        offspring = bred(wanted * _TRIES_FOR_A_NEW_CHILD)
+        if self.brood_size > 1:
+            brood, tried = list(bred(min(wanted * self.brood_size, _LARGEST_BROOD))), list(seen.values())
+            scores = np.array([it.fitness.values[0] for it in tried])
+            order = promising_first(genome.coordinates(brood), genome.coordinates(tried), scores)
+            offspring = chain((brood[position] for position in order), offspring)
         children: dict[Hashable, Individual] = {}
-        for _ in range(wanted * _TRIES_FOR_A_NEW_CHILD):
-            child = breed(parents, genome.is_categorical, self.mutation_probability, int(random.randint(2**31)))
+        for child in offspring:
             if (key := genome.decode(child)[0]) not in seen:
                 children.setdefault(key, child)
             if len(children) == wanted:
@@ -200,5 +229,5 @@ class GeneticSearchCV(BaseSearchCV):
 
 def _seeded(splitter: Any, random: np.random.RandomState) -> Any:
     seeded = copy.copy(splitter)
-    seeded.random_state = random.randint(2**31)
+    seeded.random_state = (copy.deepcopy(splitter.random_state) or random).randint(2**31)
     return seeded

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from surrogate.cleaning.removers import (
     IQROutlierRemover,
@@ -18,6 +18,7 @@ from surrogate.cleaning.removers import (
 from surrogate.errors import InputError, suggest
 from surrogate.folds import Fold
 from surrogate.models.ridge_path import cross_validated_errors, fold_losses
+from surrogate.parallel import Parallel
 from surrogate.repeatability import repeatably
 from surrogate.statistics import Floats
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, check_random_state
@@ -21,6 +21,7 @@ from surrogate.features.ftest import FTestSelector, column_positions
 from surrogate.features.gaps import GapFiller
 from surrogate.folds import BlockedKFold, Fold
 from surrogate.models.ridge_path import cross_validated_errors, fold_losses
+from surrogate.parallel import Parallel
 from surrogate.progress import task
 from surrogate.repeatability import repeatably
 from surrogate.selection.cleaners import CLEANERS, try_cleaners
@@ -154,10 +155,10 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
 
     def fit_winner(self, X: Any, y: Any) -> CleaningPipeline:
         """Return a copy of the winning pipeline, fitted on other rows with no new search."""
-        y, rows = np.asarray(y, dtype=np.float64), spread_rows(len(y), self.most_rows_)
+        rows = spread_rows(len(y), self.most_rows_)
         with repeatably():
             model: CleaningPipeline = clone(self.best_estimator_)
-            return model.fit(np.asarray(X, dtype=np.float64)[rows], np.maximum(y, self.floor_)[rows])
+            return model.fit(np.asarray(X, dtype=np.float64)[rows], np.asarray(y, dtype=np.float64)[rows])
 
     def rows_kept(self, X: Floats, y: Floats) -> Flags:
         """Say which rows the chosen cleaner keeps."""
@@ -170,12 +171,7 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         """Return one value for each row, gaps or not."""
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        return self.predict_with(self.best_estimator_, X)
-
-    def predict_with(self, model: CleaningPipeline, X: Floats) -> Floats:
-        """Return the predictions of a copy of the winner. An exponential is kept from running away on a wild row."""
-        with np.errstate(over="ignore"):
-            return np.asarray(np.minimum(model.predict(X), self.ceiling_))
+        return np.asarray(self.best_estimator_.predict(X))
 
     @property
     def leaderboard_(self) -> pd.DataFrame:
@@ -206,9 +202,8 @@ class SurrogateSelector(RegressorMixin, BaseEstimator):
         ]
         with repeatably():
             log_target = self._prefers_logarithm(X, y, best.folds, floor)
-            self.floor_ = floor if floor and log_target else -np.inf
-            self.ceiling_ = 10 * y.max() if log_target else np.inf
-            y = np.maximum(y, self.floor_)
+            if floor and log_target:
+                y = np.maximum(y, floor)
             counts = self._input_counts(X, np.log(y) if log_target else y, best.folds, keep)
         return Task(X, y, best.folds, counts, keep, log_target, self.linear_search == "grid", seed)
 

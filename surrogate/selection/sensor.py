@@ -88,43 +88,32 @@ class SoftSensor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, trains: Any = None) -> Self:
         """Fit on rows in time order. Inputs and target may have gaps; ``trains`` labels rows of identical units."""
-        self._validate_params()
-        name = getattr(y, "name", None) or "The target"
-        inputs = self._inputs(X, trains, reset=True)
-        self.observed_ = y = column_or_1d(y, dtype=np.float64, warn=True).copy()
-        check_consistent_length(inputs, y)
-        earlier, later = split_by_time(inputs, y, name, self.holdout)
-        self.holdout_start_, self.widening_ = int(later[0]), 1.0
-        trains = np.zeros(len(y)) if trains is None else np.asarray(trains)
-
-        target = self._target_to_fit(inputs.iloc[earlier], y[earlier], trains[earlier])
-        self.selector_ = self._new_selector().fit(inputs.iloc[earlier], target)
-        values, self.out_of_sample_ = inputs.to_numpy(), np.full(len(y), np.nan)
-        with repeatably():
-            for train, test in BlockedKFold().split(earlier):
-                fold_model = self.selector_.fit_winner(values[earlier[train]], target[train])
-                self.out_of_sample_[earlier[test]] = self.selector_.predict_with(fold_model, values[earlier[test]])
-            self.out_of_sample_[later] = self.selector_.predict_with(self.selector_.best_estimator_, values[later])
-            self._score_holdout(earlier, later)
-            rows = np.r_[earlier, later]
-            target = self._target_to_fit(inputs.iloc[rows], y[rows], trains[rows])
-            self.model_ = self.selector_.fit_winner(values[rows], target)
-            self.removed_ = rows[~self.selector_.rows_kept(values[rows], target)]
-            self._learn_slopes(values[rows[spread_rows(len(rows), 2000)]])
+        inputs, trains, earlier, later = self._split(X, y, trains)
+        self._fit_models(inputs, earlier, later, self.observed_[earlier], self.observed_[np.r_[earlier, later]])
         return self
 
     def predict(self, X: Any, trains: Any = None) -> Floats:
         """Return one value for each row. Missing inputs, and lags from before the first row, are estimated."""
         check_is_fitted(self)
-        return self.selector_.predict_with(self.model_, self._inputs(X, trains).to_numpy())
+        return np.asarray(self.model_.predict(self._inputs(X, trains).to_numpy()))
 
     def predict_interval(self, X: Any, confidence: float = 0.95, trains: Any = None) -> tuple[Floats, Floats]:
         """Return the bounds that a reading stays within at ``confidence``. They are wider for rows with gaps."""
+        return self.interval(*self.predict_with_variance(X, trains), confidence)
+
+    def predict_with_variance(self, X: Any, trains: Any = None) -> tuple[Floats, Floats]:
+        """Return each row's prediction, and the variance that its missing inputs add to it."""
+        check_is_fitted(self)
+        values = self._inputs(X, trains).to_numpy()
+        linear = self.model_["fill"].variance_from_gaps(values, self.slopes_)
+        return self.model_.predict(values), linear + self.curved_variance_ * np.isnan(values).mean(axis=1)
+
+    def interval(self, predicted: Floats, variance: Floats, confidence: float) -> tuple[Floats, Floats]:
+        """Do as `predict_interval` does, from what `predict_with_variance` returned."""
         if not 0 < confidence < 1:
             raise InputError(f"confidence is {confidence!r}, but a share between 0 and 1 was expected.")
-        predicted, risk = self.predict(X, trains), (1 - confidence) / 2
-        is_logged = self.selector_.log_target_
-        from_gaps = ndtri(risk) ** 2 * self.variance_from_gaps(X, trains) / (predicted**2 if is_logged else 1)
+        risk, is_logged = (1 - confidence) / 2, self.selector_.log_target_
+        from_gaps = ndtri(risk) ** 2 * variance / (predicted**2 if is_logged else 1)
         errors = self.errors(logarithm=is_logged)
         below, above = (np.sqrt(conformal_bound(side * errors, risk) ** 2 + from_gaps) for side in (-1, 1))
         if is_logged:
@@ -142,12 +131,6 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         """Return the logarithm of values of the target, with a floor just under its lowest readings."""
         return np.asarray(np.log(np.maximum(values, positive_floor(self.observed_[self.observed_ > 0]) or 0)))
 
-    def variance_from_gaps(self, X: Any, trains: Any = None) -> Floats:
-        """Return the variance that each row's missing inputs add to its prediction."""
-        values = self._inputs(X, trains).to_numpy()
-        linear = self.model_["fill"].variance_from_gaps(values, self.slopes_)
-        return np.asarray(linear + self.curved_variance_ * np.isnan(values).mean(axis=1))
-
     def before_holdout(self) -> Self:
         """Return this model as it stood before it saw the holdout."""
         earlier = copy.copy(self)
@@ -161,8 +144,33 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         r2 = self.holdout_["r2"]
         return "good" if r2 >= GOOD_FROM_R2 else "fair" if r2 >= WEAK_BELOW_R2 else "weak"
 
-    def _target_to_fit(self, inputs: pd.DataFrame, y: Floats, trains: Any) -> Floats:
-        return y
+    def _split(self, X: Any, y: Any, trains: Any) -> tuple[pd.DataFrame, Any, Rows, Rows]:
+        """Return the inputs with their lags, each row's train, and the usable rows before the holdout and in it."""
+        self._validate_params()
+        inputs = self._inputs(X, trains, reset=True)
+        self.observed_ = column_or_1d(y, dtype=np.float64, warn=True).copy()
+        check_consistent_length(inputs, self.observed_, trains)
+        name = y.name if isinstance(y, pd.Series) and y.name else "The target"
+        earlier, later = split_by_time(inputs, self.observed_, name, self.holdout)
+        self.holdout_start_ = int(later[0])
+        return inputs, np.zeros(len(inputs)) if trains is None else np.asarray(trains), earlier, later
+
+    def _fit_models(
+        self, inputs: pd.DataFrame, earlier: Rows, later: Rows, earlier_target: Floats, whole_target: Floats
+    ) -> None:
+        """Choose on the earlier rows, score on the later ones against what was observed, and refit on both."""
+        self.selector_ = self._new_selector().fit(inputs.iloc[earlier], earlier_target)
+        values, rows = inputs.to_numpy(), np.r_[earlier, later]
+        self.out_of_sample_, self.widening_ = np.full(len(values), np.nan), 1.0
+        with repeatably():
+            for train, test in BlockedKFold().split(earlier):
+                fold_model = self.selector_.fit_winner(values[earlier[train]], earlier_target[train])
+                self.out_of_sample_[earlier[test]] = fold_model.predict(values[earlier[test]])
+            self.out_of_sample_[later] = self.selector_.best_estimator_.predict(values[later])
+            self._score_holdout(earlier, later)
+            self.model_ = self.selector_.fit_winner(values[rows], whole_target)
+            self.removed_ = rows[~self.selector_.rows_kept(values[rows], whole_target)]
+            self._learn_slopes(values[rows[spread_rows(len(rows), 2000)]])
 
     def _new_selector(self) -> SurrogateSelector:
         selector: SurrogateSelector = SurrogateSelector() if self.selector is None else clone(self.selector)
@@ -188,7 +196,7 @@ class SoftSensor(RegressorMixin, BaseEstimator):
 
     def _learn_slopes(self, values: Floats) -> None:
         """Fit a plane to the model, through which doubt about its inputs can be carried."""
-        filler, predicted = self.model_["fill"], self.selector_.predict_with(self.model_, values)
+        filler, predicted = self.model_["fill"], self.model_.predict(values)
         scaled = (filler.fill(values) - filler.center_) / filler.scale_
         plane = Ridge(1e-4 * len(values)).fit(scaled, predicted)
         self.slopes_ = plane.coef_ / filler.scale_

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 from sklearn import config_context
+from sklearn.base import BaseEstimator
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures, StandardScaler
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from surrogate.features.ftest import FTestSelector
+from surrogate.features.logarithm import LogScaler
 from surrogate.folds import Fold
 from surrogate.models.ridge_path import fold_losses
 from surrogate.repeatability import repeatably
 from surrogate.search.genetic import GeneticSearchCV
 from surrogate.selection.families import Family
-from surrogate.statistics import Floats, capped, spread_rows
+from surrogate.statistics import Floats, Rows, spread_rows
 
-_MODEL = "model__regressor__"
 _MOST_QUADRATIC_INPUTS = 20
 
 
@@ -55,13 +57,8 @@ def model_steps(
 ) -> list[tuple[str, Any]]:
     """Return the steps from clean inputs to the target, in their own units. ``parameters`` may hold ``inputs``."""
     settings = dict(parameters)
-    steps = [("select", FTestSelector(settings.pop("inputs", "all"), keep=list(keep))), ("scale", StandardScaler())]
-    if family.degree > 1:
-        steps.append(("terms", PolynomialFeatures(family.degree, include_bias=False)))
-    scaler = StandardScaler()
-    if log_target:
-        scaler = make_pipeline(FunctionTransformer(np.log, np.exp, check_inverse=False), scaler)
-    regressor = family.build(seed).set_params(**settings)
+    steps = _input_steps(family, settings.pop("inputs", "all"), keep)
+    regressor, scaler = family.build(seed).set_params(**settings), _target_scaler(log_target)
     return [*steps, ("model", TransformedTargetRegressor(regressor, transformer=scaler, check_inverse=False))]
 
 
@@ -71,30 +68,85 @@ def tune(family: Family, task: Task) -> Candidate | None:
     if not counts:
         return None
     n_rows = int(np.mean([len(train) for train, _ in task.folds]))
-    n_tuning = min(n_rows, family.tuning_rows)
-    sampled = [
-        (train[spread_rows(len(train), family.tuning_rows)], test[spread_rows(len(test), family.tuning_rows // 2)])
-        for train, test in task.folds
-    ]
-    space = {_MODEL + name: values for name, values in family.space(n_tuning, max(counts)).items()}
+    n_tuning, folds = min(n_rows, family.tuning_rows), np.arange(len(task.folds))
+    space = {f"regressor__{name}": values for name, values in family.space(n_tuning, max(counts)).items()}
+    loss, regressor = _fold_loss(family, task), family.build(task.seed)
     with repeatably(), config_context(assume_finite=True, skip_parameter_validation=True):
-        search = _search(family, task, {"select__k": counts, **space}, sampled).fit(task.X, task.y)
-        parameters = {name.removeprefix(_MODEL): value for name, value in search.best_params_.items()}
-        parameters = {"inputs": parameters.pop("select__k"), **parameters}
+        search = _search(_Trial(loss, regressor), {**space, "selected": counts}, family, task).fit(folds[:, None])
+        settings = {name.removeprefix("regressor__"): value for name, value in search.best_params_.items()}
+        inputs = settings.pop("selected")
         for name in family.grow_with_rows:
-            parameters[name] *= min(n_rows, family.most_rows) / n_tuning
-        errors = []
-        for train, test in task.folds:
-            rows = train[spread_rows(len(train), family.most_rows)]
-            model = _pipeline(family, parameters, task).fit(task.X[rows], task.y[rows])
-            errors.append(task.y[test] - model.predict(task.X[test]))
+            settings[name] *= min(n_rows, family.most_rows) / n_tuning
+        losses = np.array([loss(fold, inputs, regressor.set_params(**settings), False) for fold in folds])
     history = getattr(search, "history_", [{"best_score": search.best_score_}])
     progress = [float(np.sqrt(-generation["best_score"])) for generation in history]
-    return Candidate(family, parameters, fold_losses(errors), progress, len(search.cv_results_["params"]))
+    return Candidate(family, {"inputs": inputs, **settings}, losses, progress, len(search.cv_results_["params"]))
 
 
-def _pipeline(family: Family, parameters: Mapping[str, Any], task: Task) -> Pipeline:
-    return Pipeline(model_steps(family, parameters, keep=task.keep, log_target=task.log_target, seed=task.seed))
+_FoldLoss = Callable[[int, int, Any, bool], float]
+"""From a fold's number, the inputs selected, a regressor, and whether a sample of the fold will do."""
+
+
+class _Trial(BaseEstimator):
+    """A candidate as a search sees it. Its one row of data is the number of a fold."""
+
+    def __init__(self, loss: _FoldLoss, regressor: Any, selected: int = 1) -> None:
+        self.loss = loss
+        self.regressor = regressor
+        self.selected = selected
+
+    def fit(self, X: Rows, y: None = None) -> Self:
+        self.loss_ = self.loss(X.item(), self.selected, self.regressor, True)
+        return self
+
+    def score(self, X: Rows, y: None = None) -> float:
+        return -self.loss_
+
+
+def _fold_loss(family: Family, task: Task) -> _FoldLoss:
+    """Return the loss of the pipeline in `model_steps`. Candidates share the work that comes before the regressor."""
+    known: dict[Hashable, float] = {}
+
+    def scaled(fold: int, inputs: int, n_train: int, n_test: int) -> _ScaledFold:
+        train, test = task.folds[fold]
+        steps = Pipeline(_input_steps(family, inputs, task.keep))
+        return _ScaledFold(task, steps, train[spread_rows(len(train), n_train)], test[spread_rows(len(test), n_test)])
+
+    scaled_sample = cache(scaled)
+
+    def loss(fold: int, inputs: int, regressor: Any, on_sample: bool) -> float:
+        train, test = task.folds[fold]
+        most_train, most_test = (family.tuning_rows, family.tuning_rows // 2) if on_sample else (family.most_rows, None)
+        part = fold, inputs, len(train[:most_train]), len(test[:most_test])
+        # The sample of a small fold is all of it, and the best candidate's loss there is known already.
+        if (key := (*part, *regressor.get_params().items())) not in known:
+            known[key] = (scaled_sample if on_sample else scaled)(*part).loss(regressor)
+        return known[key]
+
+    return loss
+
+
+class _ScaledFold:
+    """Rows to train on and to test on, as a regressor takes them."""
+
+    def __init__(self, task: Task, steps: Pipeline, train: Rows, test: Rows) -> None:
+        self._scaler = _target_scaler(task.log_target).fit(task.y[train, None])
+        self._train = steps.fit_transform(task.X[train], task.y[train])
+        self._target = self._scaler.transform(task.y[train, None])[:, 0]
+        self._test, self._observed = steps.transform(task.X[test]), task.y[test]
+
+    def loss(self, regressor: Any) -> float:
+        predicted = regressor.fit(self._train, self._target).predict(self._test)
+        return float(fold_losses([self._observed - self._scaler.inverse_transform(predicted[:, None])[:, 0]])[0])
+
+
+def _input_steps(family: Family, inputs: int | str, keep: Sequence[int]) -> list[tuple[str, Any]]:
+    terms = [("terms", PolynomialFeatures(family.degree, include_bias=False))] if family.degree > 1 else []
+    return [("select", FTestSelector(inputs, keep=list(keep))), ("scale", StandardScaler()), *terms]
+
+
+def _target_scaler(log_target: bool) -> Any:
+    return LogScaler() if log_target else StandardScaler()
 
 
 def _usable_counts(family: Family, task: Task) -> list[int]:
@@ -105,17 +157,12 @@ def _usable_counts(family: Family, task: Task) -> list[int]:
     return sorted({min(count, most) for count in task.input_counts}) if most >= len(task.keep) else []
 
 
-def _search(family: Family, task: Task, space: dict[str, Any], folds: Sequence[Fold]) -> Any:
-    model = _pipeline(family, {}, task)
-    shared: dict[str, Any] = {"scoring": _capped_score, "cv": folds, "refit": False, "n_jobs": 1}
+def _search(trial: _Trial, space: dict[str, Any], family: Family, task: Task) -> Any:
+    shared: dict[str, Any] = {"cv": [([fold], [fold]) for fold in range(len(task.folds))], "refit": False, "n_jobs": 1}
     if family.is_linear and task.linear_grid:
         grid = {
             name: it.ppf(np.linspace(0, 1, 13)).tolist() if hasattr(it, "ppf") else it for name, it in space.items()
         }
-        return GridSearchCV(model, grid, **shared)
+        return GridSearchCV(trial, grid, **shared)
     budget: dict[str, Any] = {"population_size": family.population, "generations": family.generations, "patience": 2}
-    return GeneticSearchCV(model, space, random_state=task.seed, **budget, **shared)
-
-
-def _capped_score(model: Any, X: Floats, y: Floats) -> float:
-    return -float(np.mean(capped(y - model.predict(X)) ** 2))
+    return GeneticSearchCV(trial, space, brood_size=1, random_state=task.seed, **budget, **shared)

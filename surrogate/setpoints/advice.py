@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import pandas as pd
 
+from surrogate.columns import Column, column_names
 from surrogate.setpoints.goal import Goal
 
 AdviceStatus = Literal["ok", "infeasible", "outside_domain", "bad_input"]
+_PREDICTIONS = {"": "predicted", "_low": "low", "_high": "high"}
 
 
 @dataclass(frozen=True)
@@ -51,20 +53,33 @@ class Advice:
     doubted: list[str] = field(default_factory=list)
 
 
+def advice_columns(goal: Goal) -> dict[Column, str]:
+    """Return the names that `advice_table` gives to the figures of each tag."""
+    predictions = [(tag, suffix) for tag in goal.targets for suffix in _PREDICTIONS]
+    present = [(tag, "_now") for tag in (*goal.setpoints, *goal.targets)]
+    setpoints = [(tag, "") for tag in goal.setpoints]
+    return column_names([*setpoints, *predictions, *present], reserved=("status", "saving", "reason"))
+
+
 def advice_table(advice: Sequence[Advice], goal: Goal, index: Any = None) -> pd.DataFrame:
     """Return one row for each advice, with the same columns whatever the statuses."""
+    names = advice_columns(goal)
 
-    def numbers(attribute: str, tag: str) -> pd.Series:
-        return pd.Series([getattr(it, attribute).get(tag) for it in advice], dtype=float)
+    def numbers(tags: Iterable[str], attributes: Mapping[str, str]) -> dict[str, pd.Series]:
+        return {
+            names[tag, suffix]: pd.Series([getattr(it, attribute).get(tag) for it in advice], dtype=float)
+            for tag in tags
+            for suffix, attribute in attributes.items()
+        }
 
-    columns = [(tag, numbers("setpoints", tag)) for tag in goal.setpoints]
-    columns.append(("status", pd.Series([it.status for it in advice], dtype="str")))
-    for tag in goal.targets:
-        columns += [
-            (tag + suffix, numbers(it, tag)) for suffix, it in (("", "predicted"), ("_low", "low"), ("_high", "high"))
-        ]
-    columns.append(("saving", pd.Series([it.saving for it in advice], dtype=float)))
-    columns += [(f"{tag}_now", numbers("present", tag)) for tag in (*goal.setpoints, *goal.targets)]
-    columns.append(("reason", pd.Series([it.reason for it in advice], dtype="str")))
-    table = pd.concat([values.rename(name) for name, values in columns], axis=1)
+    table = pd.DataFrame(
+        {
+            **numbers(goal.setpoints, {"": "setpoints"}),
+            "status": pd.Series([it.status for it in advice], dtype="str"),
+            **numbers(goal.targets, _PREDICTIONS),
+            "saving": pd.Series([it.saving for it in advice], dtype=float),
+            **numbers([*goal.setpoints, *goal.targets], {"_now": "present"}),
+            "reason": pd.Series([it.reason for it in advice], dtype="str"),
+        }
+    )
     return table if index is None else table.set_axis(index)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from surrogate.errors import InputError, suggest
 from surrogate.features.gaps import GapFiller
+from surrogate.parallel import Parallel
 from surrogate.progress import task
 from surrogate.repeatability import repeatably
 from surrogate.setpoints.advice import Advice
@@ -52,8 +53,8 @@ class Advisor:
 
     def advise(self, rows: pd.DataFrame, n_jobs: int | None = None) -> list[Advice]:
         """Return the advice for each row."""
-        batches = [rows.iloc[start : start + _ROWS_IN_A_BATCH] for start in range(0, len(rows), _ROWS_IN_A_BATCH)]
-        self._require_given(rows)
+        numbers = self._numbers(rows)
+        batches = [numbers.iloc[start : start + _ROWS_IN_A_BATCH] for start in range(0, len(rows), _ROWS_IN_A_BATCH)]
         advice: list[Advice] = []
         with task("Advising", len(batches)) as advance:
             # Starting workers takes longer than a few batches do.
@@ -65,9 +66,21 @@ class Advisor:
 
     def situations(self, rows: pd.DataFrame) -> list[Situation | Advice]:
         """Return each row's problem, or else the advice that says why it has none."""
-        self._require_given(rows)
-        numbers = rows.reindex(columns=[*self.inputs, *self.models]).apply(pd.to_numeric, errors="coerce").astype(float)
-        numbers = numbers.where(numbers.abs() < 1e100)
+        return self._situations(self._numbers(rows))
+
+    def _numbers(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the inputs and the targets, with NaN for whatever is absent or is not a number."""
+        for tag in self.goal.given:
+            if tag not in rows:
+                raise InputError(f"Advice needs the present {tag!r}, and there is no such column. {suggest(tag, rows)}")
+        tags = [*self.inputs, *self.models]
+        known = rows.loc[:, rows.columns.isin(tags)]
+        if known.columns.has_duplicates:
+            raise InputError(f"Two columns are named {known.columns[known.columns.duplicated()][0]!r}. Rename one.")
+        numbers = known.reindex(columns=tags).apply(pd.to_numeric, errors="coerce").astype(float)
+        return numbers.where(numbers.abs() < 1e100)
+
+    def _situations(self, numbers: pd.DataFrame) -> list[Situation | Advice]:
         read, n_given = numbers[self.inputs].to_numpy(), len(self.goal.given)
         sound = self._without_contradictions(read)
         inputs, starts = pd.DataFrame(sound, columns=self.inputs), self.consistency.fill(sound)[:, :n_given]
@@ -87,14 +100,9 @@ class Advisor:
                 )
         return found
 
-    def _advise_batch(self, rows: pd.DataFrame) -> list[Advice]:
+    def _advise_batch(self, numbers: pd.DataFrame) -> list[Advice]:
         with repeatably():
-            return [it.advise() if isinstance(it, Situation) else it for it in self.situations(rows)]
-
-    def _require_given(self, rows: pd.DataFrame) -> None:
-        for tag in self.goal.given:
-            if tag not in rows:
-                raise InputError(f"Advice needs the present {tag!r}, and there is no such column. {suggest(tag, rows)}")
+            return [it.advise() if isinstance(it, Situation) else it for it in self._situations(numbers)]
 
     def _without_contradictions(self, read: Floats) -> Floats:
         """Blank each row's most surprising reading until the rest agree."""

@@ -88,8 +88,6 @@ def make_goal(
         direction=-1 if minimize is None else 1,
         signs={tag: {name: _sign(sign) for name, sign in signs.items()} for tag, signs in gain_signs.items()},
     )
-    if taken := {"status", "saving", "reason"} & {*goal.setpoints, *goal.targets}:
-        raise InputError(f"The advice has a column {min(taken)!r} of its own, so that tag needs another name.")
     for tag in goal.conditions:
         if tag in goal.setpoints or tag in goal.targets:
             role = "a setpoint" if tag in goal.setpoints else "a target"

@@ -17,6 +17,7 @@ from sklearn.svm import SVR
 
 from surrogate.cleaning.base import OutlierRemover
 from surrogate.features.gaps import GapFiller
+from surrogate.features.logarithm import LogScaler
 from surrogate.models.ann import ANNRegressor
 from surrogate.statistics import Floats
 
@@ -65,13 +66,17 @@ def _network(model: ANNRegressor) -> Differentiable:
 @differentiable.register(TransformedTargetRegressor)
 def _transformed_target(model: Any) -> Differentiable:
     inner, scaler = differentiable(model.regressor_), model.transformer_
-    is_logged = isinstance(scaler, Pipeline) and len(scaler) == 2 and getattr(scaler[0], "func", None) is np.log
-    offset, scale = _offset_and_scale(scaler[1] if is_logged else scaler)
+    is_logged = isinstance(scaler, LogScaler)
+    offset, scale = (scaler.mean_, scaler.scale_) if is_logged else _offset_and_scale(scaler)
 
     def evaluate(X: Floats) -> tuple[Floats, Floats]:
         values, gradients = inner(X)
         values, gradients = values * scale + offset, gradients * scale
-        return (np.exp(values), gradients * np.exp(values)[:, None]) if is_logged else (values, gradients)
+        if not is_logged:
+            return values, gradients
+        limited = values.clip(*scaler.limits_)
+        natural = np.exp(limited)
+        return natural, gradients * (natural * (limited == values))[:, None]
 
     return evaluate
 

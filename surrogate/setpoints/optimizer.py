@@ -232,6 +232,7 @@ class SetpointOptimizer(BaseEstimator):
         selector.set_params(keep=list(goal.setpoints), n_jobs=self.n_jobs)
         selector.smooth |= self.method == "published"
         shared: dict[str, Any] = {"holdout": self.holdout, "random_state": self.seed_}
+        inputs = list(self.feature_names_in_)
         self.sensors_: dict[str, SoftSensor] = {}
         self.responses_: dict[str, ResponseModel] = {}
         for tag in goal.targets:
@@ -241,10 +242,10 @@ class SetpointOptimizer(BaseEstimator):
                 response = ResponseModel(selector, signs=signs, **shared)
                 self.responses_[tag] = response.fit(table[goal.given], table[tag], trains)
             # A quality that spans decades needs relative errors that are small at its low end too.
-            on_logarithm = clone(selector).set_params(log_target=True)
+            is_logged = response.spans_decades() and records.stays_positive(tag, inputs, self.holdout)
             with task(f"Soft sensor of {tag}"):
-                sensor = SoftSensor(on_logarithm if response.spans_decades() else selector, **shared)
-                self.sensors_[tag] = sensor.fit(table[self.feature_names_in_], table[tag], trains)
+                sensor = SoftSensor(clone(selector).set_params(log_target=True) if is_logged else selector, **shared)
+                self.sensors_[tag] = sensor.fit(table[inputs], table[tag], trains)
         models = [*self.sensors_.items(), *self.responses_.items()]
         starts = [records.process_row(tag, model.holdout_start_) for tag, model in models]
         self.holdout_start_ = max(starts, default=int(len(records.frame) * (1 - self.holdout)))

@@ -10,8 +10,8 @@ import pandas as pd
 
 from surrogate.repeatability import repeatably
 from surrogate.selection.selector import SurrogateSelector
-from surrogate.selection.sensor import SoftSensor, split_by_time
-from surrogate.setpoints.drift import best_window, fit_locally, fit_with_shifting_gains
+from surrogate.selection.sensor import SoftSensor
+from surrogate.setpoints.drift import LocalFit, best_window, fit_locally, fit_with_shifting_gains
 from surrogate.setpoints.gradients import differentiable
 from surrogate.statistics import Floats, Rows, capped_rms, positive_floor, spread_rows
 
@@ -24,7 +24,7 @@ class ResponseModel(SoftSensor):
     """A smooth model of a target on the setpoints and conditions alone, fitted with unmeasured drift taken out.
 
     The first columns of ``X`` are the setpoints, and ``signs`` has +1, -1 or 0 (unknown) for the gain of each. The
-    other parameters and attributes are those of `SoftSensor`.
+    other parameters and attributes are those of `SoftSensor`, which has no lags here.
 
     Attributes
     ----------
@@ -51,28 +51,26 @@ class ResponseModel(SoftSensor):
         selector: SurrogateSelector | None = None,
         *,
         signs: Sequence[int] = (0,),
-        max_lag: int = 0,
         holdout: float = 0.25,
         random_state: Any = None,
     ) -> None:
-        super().__init__(selector, max_lag=max_lag, holdout=holdout, random_state=random_state)
+        super().__init__(selector, holdout=holdout, random_state=random_state)
         self.signs = signs
 
     def fit(self, X: Any, y: Any, trains: Any = None) -> Self:
         """Fit on the rows that have every setpoint and condition."""
-        values = np.asarray(X, dtype=np.float64)
-        trains = np.zeros(len(values)) if trains is None else np.asarray(trains)
-        y = pd.Series(y).where(np.isfinite(values).all(axis=1))
-        self.observed_ = y.to_numpy(np.float64)
-        earlier, later = split_by_time(pd.DataFrame(values), self.observed_, y.name or "The target", self.holdout)
+        is_complete = np.isfinite(np.asarray(X, dtype=np.float64)).all(axis=1)
+        inputs, trains, earlier, later = self._split(X, pd.Series(y).where(is_complete), trains)
+        values, rows, recent = inputs.to_numpy(), np.r_[earlier, later], earlier[-_MOST_ROWS_FOR_WINDOWS:]
         with repeatably():
-            recent = earlier[-_MOST_ROWS_FOR_WINDOWS:]
             self._choose_scale_and_window(values[recent], self.observed_[recent], trains[recent])
-        super().fit(X, y, trains)
-        rows, before = np.r_[earlier, later], super().before_holdout()
+            earlier_fit, whole_fit = (self._without_drift(values, it, trains) for it in (earlier, rows))
+        targets = (np.exp(it.steady) if self.is_logged_ else it.steady for it in (earlier_fit, whole_fit))
+        self._fit_models(inputs, earlier, later, *targets)
+        before = super().before_holdout()
         with repeatably():
-            self._learn_gains(values[rows], rows, trains[rows])
-            before._learn_gains(values[earlier], earlier, trains[earlier])
+            self._learn_gains(values[rows], rows, trains[rows], whole_fit)
+            before._learn_gains(values[earlier], earlier, trains[earlier], earlier_fit)
         self.earlier_ = {name: getattr(before, name) for name in ("gain_shifts_", "drift_range_", "move_covariance_")}
         return self
 
@@ -90,10 +88,9 @@ class ResponseModel(SoftSensor):
         """Return values of the target on the scale on which moves add."""
         return self.logarithm(values) if self.is_logged_ else values
 
-    def _target_to_fit(self, inputs: pd.DataFrame, y: Floats, trains: Any) -> Floats:
-        with repeatably():
-            local = fit_with_shifting_gains(inputs.to_numpy(), self.working(y), trains, len(self.signs), self.window_)
-        return np.exp(local.steady) if self.is_logged_ else local.steady
+    def _without_drift(self, X: Floats, rows: Rows, trains: Any) -> LocalFit:
+        y = self.working(self.observed_[rows])
+        return fit_with_shifting_gains(X[rows], y, trains[rows], len(self.signs), self.window_)
 
     def _choose_scale_and_window(self, X: Floats, y: Floats, trains: Any) -> None:
         self.is_logged_, self.window_ = False, best_window(X, y, trains, self.signs)
@@ -108,9 +105,9 @@ class ResponseModel(SoftSensor):
     def _new_selector(self) -> SurrogateSelector:
         return super()._new_selector().set_params(smooth=True, k="all", log_target=self.is_logged_)
 
-    def _learn_gains(self, X: Floats, rows: Rows, trains: Any) -> None:
+    def _learn_gains(self, X: Floats, rows: Rows, trains: Any, local: LocalFit) -> None:
         n_setpoints, y = len(self.signs), self.working(self.observed_[rows])
-        local, plain = (fit_with_shifting_gains(X, y, trains, n_setpoints, window) for window in (self.window_, None))
+        plain = fit_locally(X, y, trains, n_setpoints, None)
         self.gain_shifts_, self.drift_range_ = local.gain_shifts, np.quantile(local.drift, [0.01, 0.99])
         values, gradients = differentiable(self.model_)(X[spread_rows(len(X), 1000)])
         level = values.mean() if self.is_logged_ else 1.0
@@ -126,9 +123,8 @@ class ResponseModel(SoftSensor):
         before, after = _pairs(trains, apart)
         size = np.sum(((X[after] - X[before])[:, :n_setpoints] * gains) ** 2, axis=1)
         errors = y - self.working(self.out_of_sample_[rows])
-        self.move_covariance_ = covariance + _error_growth(size, errors[after] - errors[before], apart) * np.diag(
-            gains**2
-        )
+        growth = _error_growth(size, errors[after] - errors[before], apart)
+        self.move_covariance_ = covariance + growth * np.diag(gains**2)
 
         held_out = np.flatnonzero(rows[before] >= self.holdout_start_)
         largest = held_out[np.argsort(-size[held_out], kind="stable")[: max(10, len(held_out) // 5)]]

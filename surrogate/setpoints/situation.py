@@ -144,12 +144,8 @@ class Situation:
         )
         reached = (setpoints | predicted)[goal.objective]
         per_unit = self.models[goal.objective].per_unit(reached) if goal.objective in self.models else 1.0
-        binding, shortfall, held_by, failures = (
-            {},
-            {},
-            [],
-            [f"{tag} cannot reach its range within max_move." for tag in stuck],
-        )
+        binding, shortfall, held_by = {}, {}, []
+        failures = [f"{tag} cannot reach its range within max_move." for tag in stuck]
         for limit, excess, price in zip(goal.limits, solution.excess[1:], solution.prices[1:], strict=True):
             model, bound = self.models[limit.tag], (high if limit.side > 0 else low)[limit.tag]
             if excess > 0:

@@ -85,8 +85,8 @@ class TargetModel:
 
     def present(self, inputs: pd.DataFrame, readings: Floats) -> list[Present]:
         """Return where each row stands, from the soft sensor and the reading if there is one."""
-        sensed = self.response.working(self.sensor.predict(inputs))
-        from_gaps = self.sensor.variance_from_gaps(inputs) + np.zeros(len(inputs))
+        predicted, from_gaps = self.sensor.predict_with_variance(inputs)
+        sensed = self.response.working(predicted)
         if self.response.is_logged_:
             from_gaps /= np.maximum(np.exp(sensed), np.nanmedian(self.sensor.observed_)) ** 2
         added = from_gaps + self.added_variance
@@ -98,12 +98,8 @@ class TargetModel:
         is_wild, is_used = np.abs(surprise) > _WILD, np.abs(surprise) <= _WILD
         value = sensed + np.where(is_used, weight * deviation * np.clip(surprise, -_DOUBTFUL, _DOUBTFUL), 0)
         added = np.where(is_used, np.maximum(weight - self.persistence, 0) * noise, added)
-        return [
-            Present(*it)
-            for it in zip(
-                value.tolist(), added.tolist(), is_used.tolist(), is_wild.tolist(), inputs.to_numpy(), strict=True
-            )
-        ]
+        columns = value.tolist(), added.tolist(), is_used.tolist(), is_wild.tolist(), inputs.to_numpy()
+        return [Present(*row) for row in zip(*columns, strict=True)]
 
     def expected(self, present: Present, start: Floats, conditions: Floats) -> Differentiable:
         """Return the target as a function of the setpoints. ``start`` has the present setpoints and conditions."""
@@ -129,9 +125,8 @@ class TargetModel:
         """Return how far the target may turn out above (``side`` +1) or below (-1) its prediction, bar ``risk``."""
         errors = self.errors_with_reading if present.has_reading else self.errors
         deviations = max(-ndtri(risk), 0.0)
-        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * (
-            present.added_variance + self.start_variance
-        )
+        unseen_variance = present.added_variance + self.start_variance
+        at_rest = max(conformal_bound(side * errors, risk), 0) ** 2 + deviations**2 * unseen_variance
         growth = deviations**2 * self.response.move_covariance_
 
         def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
@@ -155,10 +150,10 @@ class PublishedTargetModel(TargetModel):
 
         def evaluate(setpoints: Floats) -> tuple[Floats, Floats]:
             values, gradients = model(np.hstack([setpoints, row[:, n_setpoints:].repeat(len(setpoints), axis=0)]))
-            per_unit = np.maximum(values, 1e-12) if self.response.is_logged_ else np.ones(len(values))
-            return np.log(per_unit) if self.response.is_logged_ else values, gradients[:, :n_setpoints] / per_unit[
-                :, None
-            ]
+            if not self.response.is_logged_:
+                return values, gradients[:, :n_setpoints]
+            values = np.maximum(values, 1e-12)
+            return np.log(values), gradients[:, :n_setpoints] / values[:, None]
 
         return evaluate
 

@@ -50,6 +50,8 @@ def summarise(
     rows: pd.DataFrame, held_out: pd.DataFrame, n_trains: int, goal: Goal, case: SetpointsCase, units: Mapping[str, str]
 ) -> Backtest:
     """Scale the sample's savings to the running hours of ``held_out``. A row with no advice saves nothing."""
+    if rows.empty:
+        return Backtest(rows, {"rows": 0}, ["There is no backtest: no held-out row has every setpoint and condition."])
     is_ok = rows["status"] == "ok"
     mean_saving = float(rows["saving"].where(is_ok, 0).mean())
     totals: dict[str, Any] = {"rows": len(rows), "share_advised": float(is_ok.mean()), "mean_saving": mean_saving}

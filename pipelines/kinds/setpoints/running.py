@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,7 +11,7 @@ from pipelines.kinds.setpoints.study import Study
 from pipelines.kinds.setpoints.trust_report import backtest_section, trust_section
 from pipelines.plant.data_report import data_section
 from pipelines.plant.model_report import choices_section
-from pipelines.plant.stored import describe_plant, stored_files
+from pipelines.plant.stored import describe_latest, describe_plant, stored_files
 from pipelines.report import format_number
 from pipelines.report.blocks import format_cell
 from pipelines.results import Outcome
@@ -21,18 +20,18 @@ from surrogate.setpoints.advice import advice_table
 if TYPE_CHECKING:
     from surrogate.tracking.store import TrackedRun
 
-_POOR_MOVES_R2 = 0.2
-
 
 def present(study: Study) -> Outcome:
     """Return the answer, the tables and the report."""
     learned, optimizer, goal, advice = study.learned, study.optimizer, study.goal, study.advice
-    plant = describe_plant(study.case, learned.data)
+    plant = describe_plant(study.case, learned)
+    with_latest = plant | describe_latest(study.latest.iloc[0], study.past_setpoints)
 
     def track(run: TrackedRun) -> dict[str, Any]:
         from surrogate.tracking.models import register
 
-        return {"models": learned.track(run, plant), "advisor": register(run, optimizer, f"{run.name}-advisor", plant)}
+        models = learned.track(run, plant)
+        return {"models": models, "advisor": register(run, optimizer, f"{run.name}-advisor", with_latest)}
 
     roles = (
         dict.fromkeys(goal.setpoints, "setpoint")
@@ -41,12 +40,12 @@ def present(study: Study) -> Outcome:
     )
     return Outcome(
         status="ok" if advice.status == "ok" else "infeasible",
-        headline=_headline(study),
+        headline=study.headline(),
         answer=_answer(study) if advice.setpoints else None,
-        cautions=[*learned.cautions(), *_cautions(study)],
+        cautions=[*study.cautions(), *_skipped_rows(study)],
         warnings=[*optimizer.warnings_, *study.backtest.warnings, *learned.data.warnings],
         result={
-            "advice": {"row": study.latest.index[0], **asdict(advice)},
+            "advice": study.record(),
             "models": learned.result(),
             "gains": optimizer.gain_records_,
             "risk_per_margin": optimizer.risk_,
@@ -58,7 +57,7 @@ def present(study: Study) -> Outcome:
             "backtest": study.backtest.rows,
             **learned.tables(),
         },
-        files=stored_files(optimizer, plant),
+        files=stored_files(optimizer, with_latest),
         sections=[
             *([advice_section(study)] if advice.setpoints else []),
             trust_section(study),
@@ -69,30 +68,6 @@ def present(study: Study) -> Outcome:
         inputs=learned.data.files,
         track=track,
     )
-
-
-def _headline(study: Study) -> str:
-    advice, goal = study.advice, study.goal
-
-    def amount(tag: str, value: float, digits: int = 4) -> str:
-        return f"{format_number(value, digits)} {study.unit(tag)}".strip()
-
-    if advice.status == "infeasible":
-        return f"The specs cannot be met from the latest row. {advice.reason.partition(' Held by')[0]}"
-    if advice.saving is None:
-        return f"There is no advice for the latest row ({format_cell(study.latest.index[0])}). {advice.reason}"
-    moves = " and ".join(f"{tag} to {amount(tag, value)}" for tag, value in advice.setpoints.items())
-    change, way = (
-        amount(goal.objective, abs(advice.saving), 2),
-        "lowers" if goal.direction * advice.saving > 0 else "raises",
-    )
-    sure = f" with {100 * study.case.confidence:g} % confidence" if study.case.method == "anchored" else ""
-    if advice.saving < 0 and goal.limits:
-        return (
-            f"Set {moves} to be on spec{sure}. The plant is now beyond a limit or its margin, "
-            f"so this {way} {goal.objective} by {change}."
-        )
-    return f"Set {moves}. That {way} {goal.objective} by {change}{f' and stays on spec{sure}' if goal.limits else ''}."
 
 
 def _answer(study: Study) -> pd.DataFrame:
@@ -123,24 +98,11 @@ def _answer(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _cautions(study: Study) -> list[str]:
-    cautions = [
-        f"The response model of {tag} is weak: it explains {max(response.moves_['r2'], 0):.0%} of how {tag} changed "
-        "after setpoint moves in the held-out rows. Make the move in steps, and watch the reading."
-        for tag, response in study.learned.responses.items()
-        if response.moves_["r2"] < _POOR_MOVES_R2
+def _skipped_rows(study: Study) -> list[str]:
+    is_usable = study.learned.records.frame[study.goal.given].notna().all(axis=1).to_numpy()
+    if not (skipped := int(is_usable[::-1].argmax())):
+        return []
+    return [
+        f"The advice is for {format_cell(study.row)}, the latest usable row. The {skipped:,} after it lack a sound "
+        "reading of a setpoint or a condition; rejected.csv says why."
     ]
-    frame = study.learned.records.frame
-    if skipped := int(frame[study.goal.given].notna().all(axis=1).to_numpy()[::-1].argmax()):
-        cautions.append(
-            f"The advice is for {format_cell(study.latest.index[0])}, the latest usable row. The {skipped:,} after it "
-            "lack a sound reading of a setpoint or a condition; rejected.csv says why."
-        )
-    cautions += [
-        f"The latest row reads {format_number(study.latest[tag].iloc[0])} for {tag}, which the other tags contradict, "
-        "so it was set aside. If that reading is right, this advice is not: check it first."
-        for tag in study.advice.doubted
-    ]
-    if study.case.method == "published":
-        cautions.append("This is the published method, which has no margin and is usually off spec. Do not act on it.")
-    return cautions

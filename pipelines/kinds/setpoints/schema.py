@@ -48,8 +48,12 @@ class SetpointsCase(LearningCase):
     method: Literal["anchored", "published"] = Field(
         "anchored", description="`published` optimises one model on every tag with no margin, for comparison only."
     )
-    price_per_t: float | None = Field(None, description="What a tonne of the objective costs, for the backtest.")
-    co2_t_per_t: float | None = Field(None, ge=0, description="Tonnes of CO2 for a tonne of the objective.")
+    price_per_t: float | None = Field(
+        None,
+        description="What a tonne of the objective costs, for the backtest. "
+        "It needs stamps, and an objective in a mass flow such as t/h or kg/s.",
+    )
+    co2_t_per_t: float | None = Field(None, ge=0, description="Tonnes of CO2 for a tonne of the objective, likewise.")
     currency: str = Field("", description="The name of the money in `price_per_t`.")
 
     @field_validator("setpoints", mode="before")

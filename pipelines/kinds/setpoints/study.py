@@ -6,40 +6,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from pipelines.cases.plant_data import PlantData
+from pipelines.kinds.setpoints.advised import Advised
 from pipelines.kinds.setpoints.backtest import Backtest, summarise
 from pipelines.kinds.setpoints.schema import SetpointsCase, Spec
 from pipelines.plant.history import find, load_history, new_selector, usable_records
 from pipelines.plant.learned import Learned
-from pipelines.report import with_unit
 from surrogate.errors import InputError
-from surrogate.setpoints.advice import Advice
-from surrogate.setpoints.goal import Goal
 from surrogate.setpoints.optimizer import SetpointOptimizer
+from surrogate.statistics import spread_rows
+
+_POINTS_ON_THE_MAP = 500
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Advised):
     """A fitted optimiser, its advice for the ``latest`` usable row, and its backtest."""
 
     case: SetpointsCase
     learned: Learned
-    optimizer: SetpointOptimizer
-    latest: pd.DataFrame
-    advice: Advice
     backtest: Backtest
-
-    @property
-    def goal(self) -> Goal:
-        return self.optimizer.advisor_.goal
-
-    def unit(self, tag: str) -> str:
-        return self.learned.data.units.get(tag, "")
-
-    def label(self, tag: str) -> str:
-        return with_unit(tag, self.unit(tag))
 
 
 def study(case: SetpointsCase) -> Study:
@@ -56,7 +42,10 @@ def study(case: SetpointsCase) -> Study:
         optimizer.backtest(records.frame, **history), held_out, len(set(records.trains)), goal, case, data.units
     )
     learned = Learned(data, records, optimizer.sensors_, optimizer.responses_)
-    return Study(case, learned, optimizer, latest, optimizer.advise_row(latest.iloc[0]), backtest)
+    past = records.frame[list(goal.setpoints)].dropna()
+    sample = {tag: values.iloc[spread_rows(len(past), _POINTS_ON_THE_MAP)].tolist() for tag, values in past.items()}
+    advice = optimizer.advise_row(latest.iloc[0])
+    return Study(optimizer, optimizer.advisor_, latest, advice, data.units, sample, case, learned, backtest)
 
 
 def _new_optimizer(case: SetpointsCase, data: PlantData) -> SetpointOptimizer:

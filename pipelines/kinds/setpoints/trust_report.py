@@ -7,6 +7,7 @@ import pandas as pd
 from pipelines.kinds.setpoints.study import Study
 from pipelines.plant.model_report import holdout_charts, holdout_explanation, scores_table
 from pipelines.report import MUTED, PALETTE, Block, Chart, Details, Row, Section, format_number, new_figure
+from surrogate.setpoints.advice import advice_columns
 from surrogate.statistics import spread_rows
 
 
@@ -64,6 +65,8 @@ def _moves_chart(study: Study, tag: str) -> Chart:
 def backtest_section(study: Study) -> Section:
     """Return the estimated saving over the held-out period."""
     rows, totals, tag = study.backtest.rows, study.backtest.totals, study.goal.objective
+    if rows.empty:
+        return Section("Backtest: an estimate", study.backtest.warnings)
     names = {
         "hours": "Running hours",
         "mean_saving": f"Mean gain in {study.label(tag)}",
@@ -80,9 +83,10 @@ def backtest_section(study: Study) -> Section:
     advised = rows[rows["status"] == "ok"]
     if len(advised):
         figure = new_figure(str(rows.index.name or "row"), study.label(tag), height=280)
-        figure.add_scatter(x=advised.index, y=advised[f"{tag}_now"], name="as run", mode="lines", line_color=MUTED)
-        figure.add_scatter(
-            x=advised.index, y=advised[tag], name="as advised (estimate)", mode="lines", line_color=PALETTE[0]
-        )
+        columns = advice_columns(study.goal)
+        for suffix, name, colour in (("_now", "as run", MUTED), ("", "as advised (estimate)", PALETTE[0])):
+            figure.add_scatter(
+                x=advised.index, y=advised[columns[tag, suffix]], name=name, mode="lines", line_color=colour
+            )
         blocks.append(Chart(f"{tag} over the held-out period", figure))
     return Section("Backtest: an estimate", blocks)

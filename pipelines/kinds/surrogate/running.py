@@ -44,7 +44,8 @@ def run(case: SurrogateCase) -> Outcome:
         table, trains = records.table_for(tag)
         with task(f"Soft sensor of {tag}"):
             sensor.fit(table[inputs], table[tag], trains)
-    learned, plant = Learned(data, records, sensors), describe_plant(case, data)
+    learned = Learned(data, records, sensors)
+    plant = describe_plant(case, learned)
     return Outcome(
         headline=_headline(learned),
         answer=scores_table(learned),
@@ -65,14 +66,8 @@ def run(case: SurrogateCase) -> Outcome:
 
 def _headline(learned: Learned) -> str:
     if len(learned.sensors) > 1:
-        return (
-            "On later rows, the soft sensors are: "
-            + "; ".join(
-                f"{sensor.verdict_} for {tag} (R² {sensor.holdout_['r2']:.2f})"
-                for tag, sensor in learned.sensors.items()
-            )
-            + "."
-        )
+        verdicts = (f"{it.verdict_} for {tag} (R² {it.holdout_['r2']:.2f})" for tag, it in learned.sensors.items())
+        return f"On later rows, the soft sensors are: {'; '.join(verdicts)}."
     [(tag, sensor)] = learned.sensors.items()
     error = f"{format_number(sensor.holdout_['rmse'], 2)} {learned.data.units.get(tag, '')}".strip()
     return (

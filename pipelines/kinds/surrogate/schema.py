@@ -11,5 +11,14 @@ from pipelines.plant.schema import LearningCase
 class SurrogateCase(LearningCase):
     """Soft sensors for some tags, from all the others."""
 
-    targets: Tags = Field(min_length=1, description="The tags to predict. None is an input for another.")
-    max_lag: int = Field(0, ge=0, le=1000, description="Inputs up to this many rows earlier count too; targets never.")
+    targets: Tags = Field(
+        min_length=1,
+        description="The tags to predict. No target, and no tag derived from one, is an input. "
+        "A target that is a copy of an input is refused.",
+    )
+    max_lag: int = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="Inputs up to this many rows earlier count too, within each train; at most 3,000 inputs in all.",
+    )

@@ -240,6 +240,28 @@ def test_lags_of_a_late_analyser_in_two_trains_and_a_weak_model_called_weak():
     assert "soft sensors only" in command("advise", run.folder, "newest-first.csv", "--out", "out.csv").stderr
 
 
+RIDGE_ALONE = {"families": "ridge", "cleaners": "none", "quadratic": False}
+
+
+def test_tags_named_like_our_own_columns_are_neither_refused_nor_lost():
+    random = np.random.default_rng(0)
+    for unit in "ab":
+        frame = pd.DataFrame({"train": random.normal(50, 5, 60)}, export(60).index)
+        frame.assign(status=frame["train"] + random.normal(0, 0.5, 60)).to_csv(f"unit-{unit}.csv")
+    run = run_case({"kind": "surrogate", "data": "unit-*.csv", "targets": "status", **RIDGE_ALONE}, jobs=1)
+    cleaned, predicted = pd.read_csv(run.folder / "cleaned.csv"), predict(run.folder, frame)
+    np.testing.assert_allclose(cleaned.query("train_ == 2")["train"], frame["train"])
+    np.testing.assert_allclose(predicted["status_"], frame["train"], atol=0.5)
+    assert set(predicted["status"]) == {"ok"}
+
+
+def test_a_condition_that_died_before_the_holdout_leaves_no_backtest_and_says_so():
+    write_case(export(120).assign(pump_a=lambda frame: frame["pump_a"].iloc[:80]))
+    run = run_case("case.yaml", overrides={**RIDGE_ALONE, "minimize": "heat", "ignore": "steam"}, jobs=1)
+    assert (run["backtest"], run["advice"]["status"]) == ({"rows": 0}, "ok")
+    assert "There is no backtest" in run.report.read_text()
+
+
 def test_a_hundred_lab_samples_against_47_tags():
     random = np.random.default_rng(0)
     days = np.repeat(random.normal(size=(100, 47)), 24, axis=0) + 0.3 * random.normal(size=(2400, 47))

@@ -50,6 +50,23 @@ def test_it_beats_random_search_with_as_many_candidates():
     assert np.mean(genetic) < 0.6 * np.mean(sampled)
 
 
+def test_choosing_among_a_brood_beats_fitting_every_child():
+    chosen, blind = (
+        np.mean([search(generations=6, brood_size=size, random_state=seed).best_estimator_.error_ for seed in range(4)])
+        for size in (30, 1)
+    )
+    assert chosen < 0.7 * blind
+
+
+@pytest.mark.parametrize("state", [None, np.random.RandomState(0)])
+def test_every_generation_gets_the_same_shuffled_folds(state):
+    X = np.random.default_rng(0).normal(size=(30, 2))
+    folds = KFold(2, shuffle=True, random_state=state)
+    found = GeneticSearchCV(Ridge(), {"tol": uniform(0, 1)}, population_size=2, cv=folds).fit(X[:, :1], X[:, 1])
+    assert len(found.history_) > 1
+    assert len(set(found.cv_results_["split0_test_score"])) == 1
+
+
 def test_genes_keep_their_types_and_bounds_and_none_is_fitted_twice():
     found = search(generations=15, patience=15, mutation_probability=0.9)
     tried = found.cv_results_["params"]

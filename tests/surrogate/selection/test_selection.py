@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,8 +8,12 @@ from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import root_mean_squared_error
+from sklearn.pipeline import Pipeline
 
-from surrogate import InputError, SoftSensor, SurrogateSelector
+from surrogate import BlockedKFold, InputError, SoftSensor, SurrogateSelector
+from surrogate.models.ridge_path import fold_losses
+from surrogate.selection.families import FAMILIES
+from surrogate.selection.tuning import Task, model_steps, tune
 
 
 def plant(rows, law, noise=0.1, tags=4, seed=0):
@@ -68,8 +73,30 @@ def test_a_multiplicative_law_is_fitted_on_its_logarithm():
     X, y = plant(300, lambda X: X.x0 - 0.5 * X.x1, noise=0.02)
     best = ridge().fit(X, np.exp(y))
     assert best.log_target_
-    assert best.predict(X.assign(x0=1e4)).max() <= 10 * np.exp(y).max()
+    for wild in (best.predict(X.assign(x0=1e4)), best.best_estimator_.predict(X.assign(x0=1e4).to_numpy())):
+        np.testing.assert_allclose(wild, 10 * np.exp(y).max())
     np.testing.assert_allclose(best.predict(X), np.exp(X.x0 - 0.5 * X.x1), rtol=0.03)
+
+
+def test_a_logarithmic_sensor_follows_a_plant_far_beyond_its_earlier_range():
+    X, y = plant(400, lambda X: 0.5 * X.x0, noise=0.01)
+    X.loc[300:, "x0"] += np.tile([-14, 14], 50)
+    y[300:] += np.tile([-7, 7], 50)
+    sensor = SoftSensor(ridge(log_target=True, quadratic=False, k="all")).fit(X, np.exp(y))
+    np.testing.assert_allclose(sensor.predict(X), np.exp(y), rtol=0.1)
+    assert np.isfinite(sensor.predict_interval(X.assign(x0=-1e5))).all()
+
+
+@pytest.mark.parametrize("log_target", [False, True])
+@pytest.mark.parametrize("name", ["ridge", "svr"])
+def test_a_candidates_losses_are_those_of_the_pipeline_that_would_be_delivered(name, log_target):
+    X, y = (it.to_numpy() for it in plant(300, lambda X: 9 + X.x0 * X.x1))
+    folds = list(BlockedKFold(3).split(X))
+    family = replace(FAMILIES[name], tuning_rows=80, degree=2 if name == "ridge" else 1)
+    tuned = tune(family, Task(X, y, folds, [2, 4], [3], log_target, linear_grid=False, seed=0))
+    model = Pipeline(model_steps(family, tuned.parameters, keep=[3], log_target=log_target, seed=0))
+    errors = [y[test] - model.fit(X[train], y[train]).predict(X[test]) for train, test in folds]
+    np.testing.assert_allclose(tuned.losses, fold_losses(errors), rtol=1e-6)
 
 
 def test_a_model_that_only_remembers_slow_neighbours_is_called_weak():

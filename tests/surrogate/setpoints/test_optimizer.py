@@ -142,6 +142,28 @@ def test_setpoints_that_only_moved_together_are_named_and_kept_in_step(history):
     assert advised["pressure"] == pytest.approx(10 + (advised["heat"] - 185) / 15, abs=0.35)
 
 
+def test_tags_may_have_the_names_of_the_advices_own_columns(history, optimizer):
+    names = {"heat": "status", "pressure": "reason_low", "rvp": "reason", "steam": "saving"}
+    setpoints = {"status": {}, "reason_low": {"min": 9.5}}
+    renamed = SetpointOptimizer(
+        setpoints, ["feed"], {"reason": {"max": 7}}, minimize="saving", selector=QUICK, random_state=0
+    ).fit(history.drop(columns=["twin", "other"]).rename(columns=names))
+    table, usual = renamed.advise(history.head(2).rename(columns=names)), optimizer.advise(history.head(2))
+    assert table.columns.is_unique
+    ours = ["status", "saving", "status_", "saving_", "reason_", "reason_low", "reason_low_"]
+    assert table[ours].equals(
+        usual[["status", "saving", "heat", "steam", "rvp", "pressure", "rvp_low"]].set_axis(ours, axis=1)
+    )
+
+
+def test_a_quality_that_spans_decades_may_read_zero_in_rows_that_lack_a_setpoint(history):
+    rows = history[["heat", "tray"]].assign(h2s=np.exp(true_rvp(history.assign(pressure=10, feed=350))))
+    rows.loc[::10, ["heat", "h2s"]] = np.nan, 0.0
+    optimizer = SetpointOptimizer(["heat"], specs={"h2s": {"max": 1000}}, minimize="heat", selector=QUICK).fit(rows)
+    assert optimizer.responses_["h2s"].spans_decades()
+    assert not optimizer.sensors_["h2s"].selector_.log_target_
+
+
 def test_a_setpoint_that_never_moved_is_named_and_left(history):
     optimizer = fitted(history.assign(pressure=10.0))
     assert any("pressure hardly moved" in warning for warning in optimizer.warnings_)
@@ -188,7 +210,6 @@ def test_a_gain_that_operators_reversed_is_recovered_and_readings_anchor_the_adv
         ({"setpoints": {"heat": {"min": 400}}}, "only run with heat from 170"),
         ({"setpoints": ["heet"]}, "Did you mean 'heat'"),
         ({"conditions": ["heat"]}, "both a condition"),
-        ({"setpoints": ["status"]}, "needs another name"),
         ({"maximize": "steam"}, "exactly one"),
         ({"specs": {"rvp": {}}}, "has no limit"),
     ],
