@@ -11,6 +11,7 @@ from charset_normalizer import from_bytes
 from pydantic import ValidationError
 
 from pipelines.cases.document import MOST_BYTES, KeyPath, dump_yaml, parse_yaml
+from pipelines.cases.overrides import override
 from pipelines.cases.problems import explain
 from pipelines.cases.schema import Case
 from pipelines.cases.sources import Source
@@ -35,7 +36,8 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     if not isinstance(raw, Mapping):
         raise InputError(f"{name} is not a case: it should be YAML that begins like `kind: setpoints`.")
     raw = _unshared(raw)
-    overridden = [_override(raw, key, _unshared(value)) for key, value in (overrides or {}).items()]
+    overrides = _unshared(overrides or {})
+    overridden: list[KeyPath] = [("kind",)] if "kind" in overrides else []
 
     def place(path: KeyPath) -> str:
         for changed in overridden:
@@ -44,12 +46,13 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
         line = next((lines[path[:depth]] for depth in range(len(path), 0, -1) if path[:depth] in lines), None)
         return f"{name}, line {line}" if line else name
 
-    if "kind" not in raw:
+    if "kind" not in raw | overrides:
         raise InputError(f"{name}: `kind` is missing. Add one of {', '.join(kind_names())}.")
     try:
-        schema = find_kind(raw["kind"]).schema
+        schema = find_kind((raw | overrides)["kind"]).schema
     except InputError as error:
         raise InputError(f"{place(('kind',))}: {error}") from None
+    overridden += [override(raw, key, value, schema) for key, value in overrides.items()]
     try:
         return schema.model_validate(raw, context={"folder": folder})
     except ValidationError as error:
@@ -127,35 +130,3 @@ def _unshared(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _unshared(item) for key, item in value.items()}
     return [_unshared(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _override(raw: dict[Any, Any], dotted: str, value: Any) -> KeyPath:
-    steps, node = dotted.split("."), raw
-    path: list[str] = []
-    while True:
-        key, steps = _next_key(node, steps, dotted)
-        path.append(str(key))
-        if not steps:
-            node[key] = value
-            return tuple(path)
-        child = node[key] if isinstance(node, list) else node.get(key)
-        if isinstance(child, str) or (isinstance(child, list) and key == "data" and not steps[0].isdigit()):
-            # A bare path is short for {file: path}.
-            child = {"file": child}
-        node[key] = child if isinstance(child, dict | list) else {}
-        node = node[key]
-
-
-def _next_key(node: Any, steps: list[str], dotted: str) -> tuple[Any, list[str]]:
-    if isinstance(node, list):
-        named = [at for at, item in enumerate(node) if isinstance(item, dict) and str(item.get("name")) == steps[0]]
-        if not named and not (steps[0].isdigit() and int(steps[0]) < len(node)):
-            raise InputError(f"--set {dotted}: {steps[0]!r} is no position in a list of {len(node)}, counted from 0.")
-        return named[0] if named else int(steps[0]), steps[1:]
-    # A tag's own name may hold dots, as in TIC101.SP.
-    known = {str(key).casefold(): key for key in node} | {str(key): key for key in node}
-    for length in range(len(steps), 0, -1):
-        name = ".".join(steps[:length])
-        if name in known or name.casefold() in known:
-            return known.get(name, known.get(name.casefold())), steps[length:]
-    return steps[0], steps[1:]

@@ -43,9 +43,9 @@ def _written_path(problem: ErrorDetails, raw: Any) -> KeyPath:
 def _cause(problem: ErrorDetails, path: KeyPath, schema: type[BaseModel]) -> str:
     key = f"`{'.'.join(path)}`"
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {key}. {suggest(path[-1], _fields_at(schema, path[:-1]))}"
+        return f"unknown key {key}. {suggest(path[-1], fields_at(schema, path[:-1]))}"
     if problem["type"] == "missing":
-        field = _fields_at(schema, path[:-1]).get(path[-1])
+        field = fields_at(schema, path[:-1]).get(path[-1])
         return f"{key} is missing. {getattr(field, 'description', None) or 'Add it.'}"
     if problem["type"] == "value_error":
         cause = str(problem["ctx"]["error"])
@@ -57,7 +57,8 @@ def _cause(problem: ErrorDetails, path: KeyPath, schema: type[BaseModel]) -> str
     return f"{key} is {given}, but {message[0].lower()}{message[1:].replace('nput should', 't should', 1)}."
 
 
-def _fields_at(schema: type[BaseModel], path: KeyPath) -> dict[str, Any]:
+def fields_at(schema: type[BaseModel], path: KeyPath) -> dict[str, Any]:
+    """Return the fields of the innermost group of keys that ``path`` reaches."""
     fields = _fields_of([schema])
     for step in path:
         # Any other step is a user's own name or a position in a list.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reading import Table
+from pipelines.reading.stacking import OVERLAP
 
 # Exports of one period after another often share a stamp or a day at their seam.
 _SEAM_SHARE = 0.1
@@ -59,12 +60,12 @@ def arrange_trains(table: Table) -> tuple[Table, np.ndarray]:
     still_empty = frame.isna().to_numpy()[rejected["row"], frame.columns.get_indexer(rejected["tag"])]
 
     # The reader only noticed the overlap; what was made of it is told here.
-    warnings = [warning for warning in table.warnings if not warning.startswith("The files overlap in time")]
+    warnings = [warning for warning in table.warnings if not warning.startswith(OVERLAP)]
     if merged := len(stamps) - len(frame):
         warnings.append(f"Rows that files of one train give for the same stamp were merged: {merged:,}.")
     if len(members) > 1:
         listed = "; ".join(", ".join(table.files[file.number].name for file in files) for files in members)
-        warnings.append(f"The files overlap in time, and were taken as {len(members)} identical trains: {listed}.")
+        warnings.append(f"{OVERLAP}, and were taken as {len(members)} identical trains: {listed}.")
     arranged = replace(
         table, frame=frame, rejected=rejected[still_empty], origin=table.origin[first], warnings=tuple(warnings)
     )

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
+from pipelines.cases.power_curve import PowerCurveKeys
 from pipelines.cases.schema import Keys
 from pipelines.cases.sources import Series
 
 if TYPE_CHECKING:
-    from planning import Turbine
+    from planning import Days, Turbine
 
 
 class WindSpeed(Series):
@@ -29,8 +30,8 @@ class TurbineKeys(Keys):
     cut_in: float = Field(0.0, ge=0, description="The speed from which it runs, in m/s.")
     cut_out: float | None = Field(None, gt=0, description="The speed at which it stops, in m/s.")
     hub_m: float | None = Field(None, gt=0, description="The hub's height.")
-    power_curve: list[tuple[float, float]] | None = Field(
-        None, description="Pairs of m/s and kW, in place of `rotor_m` and `power_coefficient`."
+    power_curve: PowerCurveKeys | list[tuple[float, float]] | None = Field(
+        None, description="A learned model, or pairs of m/s and kW, in place of `rotor_m` and `power_coefficient`."
     )
 
     @model_validator(mode="after")
@@ -42,4 +43,14 @@ class TurbineKeys(Keys):
         """Return these keys as the library takes them."""
         from planning import Turbine
 
-        return Turbine(**self.model_dump(include=set(TurbineKeys.model_fields), exclude_none=True))
+        keys = self.model_dump(include=set(TurbineKeys.model_fields), exclude_none=True)
+        if isinstance(self.power_curve, PowerCurveKeys):
+            keys["power_curve"] = self.power_curve.points(self.rated_kw)
+        return Turbine(**keys)
+
+    def extrapolation(self, measured: WindSpeed | None, days: Days) -> list[str]:
+        """Say where the days' wind takes a learned power curve beyond its records."""
+        if measured is None or not isinstance(self.power_curve, PowerCurveKeys):
+            return []
+        raised = (self.hub_m / measured.height_m) ** measured.shear if self.hub_m and measured.height_m else 1.0
+        return self.power_curve.extrapolation(days["wind_speed"] * raised, days.step_h, self.cut_in, self.cut_out)

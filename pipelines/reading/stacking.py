@@ -22,6 +22,8 @@ from pipelines.reading.tags import fold
 from pipelines.reading.units import convertible, same_unit
 from surrogate.errors import InputError
 
+OVERLAP = "The files overlap in time"
+
 
 def stack(parts: dict[Path, Part], keep_order: bool, notes: Notes) -> tuple[Part, Positions]:
     """Return the rows of all files, with columns matched by name, and the file that each row came from."""
@@ -49,7 +51,7 @@ def stack(parts: dict[Path, Part], keep_order: bool, notes: Notes) -> tuple[Part
         [part.rejected.assign(row=part.rejected["row"] + at) for part, at in zip(parts.values(), starts, strict=True)]
     )
     if stamped and (shared := sum(each.index.nunique() for each in frames) - frame.index.nunique()):
-        notes.warn(f"The files overlap in time ({shared:,} stamps are in an earlier file too). Every row was kept.")
+        notes.warn(f"{OVERLAP} ({shared:,} stamps are in an earlier file too). Every row was kept.")
     if stamped and not keep_order:
         order = np.argsort(frame.index.asi8, kind="stable")
         frame, origin = frame.iloc[order], origin[order]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pipelines.reading.dates import REWRITES, STAMP, read_clock, read_date, read_zone
 from pipelines.reading.grid import Cells, as_text, distinct, sample
 from pipelines.reading.options import AmbiguityError, Notes, Options
+from planning.reduction.clock import as_one_year
 from surrogate.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -67,6 +68,14 @@ def in_standard_time(clock: pd.DatetimeIndex, offsets_s: Floats, notes: Notes) -
     if known.sum() < clock.notna().sum():
         notes.warn(f"Only some stamps have a UTC offset. The others were taken to be in {zone}.")
     return later_by(clock, np.where(known, standard_s - offsets_s, 0)).tz_localize(zone)
+
+
+def in_typical_year(stamps: pd.DatetimeIndex, notes: Notes, least_days: int = 365) -> pd.DatetimeIndex:
+    """Return `as_one_year` of some stamps, and say so if that moved them."""
+    moved = as_one_year(stamps, least_days)
+    if moved is not stamps:
+        notes.describe(f"A typical year: its months come from several years, and were all put in {moved[0].year}")
+    return moved
 
 
 def _days(texts: list[str], options: Options, notes: Notes) -> pd.DatetimeIndex:

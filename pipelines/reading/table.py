@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -60,3 +60,13 @@ class Table:
 def name_files(files: Sequence[Path]) -> str:
     """Return how a message refers to some files."""
     return files[0].name if len(files) == 1 else f"{files[0].name} and {len(files) - 1} more"
+
+
+def warnings_of(tables: Iterable[Table], *others: str) -> list[str]:
+    """Return the warnings of some tables and then the ``others``, each once."""
+    return list(dict.fromkeys([*(warning for table in tables for warning in table.warnings), *others]))
+
+
+def files_of(tables: Iterable[Table]) -> list[Path]:
+    """Return the files that some tables were read from, each once."""
+    return list(dict.fromkeys(file for table in tables for file in table.files))

@@ -17,9 +17,16 @@ from pipelines.reading.dates import is_clock, is_stamp
 from pipelines.reading.grid import is_blank, sample
 from pipelines.reading.numbers import parse_numbers
 from pipelines.reading.options import Notes, Options
-from pipelines.reading.stamps import Floats, in_standard_time, later_by, parse_stamps, split_stamps, stamps_from_numbers
+from pipelines.reading.stamps import (
+    Floats,
+    in_standard_time,
+    in_typical_year,
+    later_by,
+    parse_stamps,
+    split_stamps,
+    stamps_from_numbers,
+)
 from pipelines.reading.tags import find_tag
-from pipelines.reading.years import as_one_year
 from surrogate.errors import InputError
 
 
@@ -202,7 +209,7 @@ class _Finder:
         return Block(None, columns)
 
     def typical_year(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        return as_one_year(stamps, self.notes) if len(stamps) in {8760, 8784} else stamps
+        return in_typical_year(stamps, self.notes) if len(stamps) in {8760, 8784} else stamps
 
     def named(self, names: frozenset[str], columns: list[int]) -> list[int]:
         return [at for at in columns if self.keys[at] in names]

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from pipelines.reading.grid import Grid, as_mask, as_text
 from pipelines.reading.numbers import parse_numbers
 from pipelines.reading.options import Notes
+from pipelines.reading.stamps import in_typical_year
 from pipelines.reading.text import split_cells
-from pipelines.reading.years import as_one_year
 from surrogate.errors import InputError
 
 # Position in a record -> name, unit, and the code from which on a value means "missing".
@@ -73,4 +73,4 @@ def _stamps(grid: Grid, per_hour: int, notes: Notes) -> pd.DatetimeIndex:
         raise InputError(f"Row {grid.row_numbers[wrong.argmax()]} is not a weather record. Download the file again.")
     minutes = (hour - 1) * 60 + np.arange(len(grid)) % per_hour * (60 // per_hour)
     stamps = pd.DatetimeIndex(days + pd.to_timedelta(minutes, unit="min")).as_unit("us")
-    return as_one_year(stamps, notes)
+    return in_typical_year(stamps, notes, least_days=1)

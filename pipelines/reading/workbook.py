@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import re
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from pipelines.reading.cells import is_value
 from pipelines.reading.decimals import typed_decimal
 from pipelines.reading.grid import Grid
 from pipelines.reading.options import Notes, Options, some
+from pipelines.reading.sheet_xml import error_cells, largest_sheet_cells
 from pipelines.reading.tags import fold
 from surrogate.errors import InputError, suggest
 
@@ -25,8 +25,9 @@ _EXTENT_REMEDY = "Delete the stray cells far from the table, or save it as CSV."
 
 def read_workbook(path: Path, options: Options, notes: Notes) -> Grid:
     """Return the cells of the sheet that is asked for, or of the only one that holds a table."""
-    if zipfile.is_zipfile(path):
-        _refuse_vast_sheets(path)
+    if zipped := zipfile.is_zipfile(path):
+        # A sheet is held as a full rectangle, so one cell in its far corner can ask for hundreds of gigabytes.
+        limits.enforce(largest_sheet_cells(path), limits.WORKBOOK_CELLS, "cells in a sheet", _EXTENT_REMEDY)
     try:
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             sheet = _only_table(book, options, notes) if options.sheet is None else _named(book, options.sheet)
@@ -39,6 +40,8 @@ def read_workbook(path: Path, options: Options, notes: Notes) -> Grid:
         raise InputError(f"The sheet {sheet.name!r} is empty. Name another with `sheet`.")
     limits.enforce(sheet.end[1] + 1, limits.COLUMNS, "columns", _EXTENT_REMEDY)
     rows = sheet.to_python(skip_empty_area=False)
+    for row, column, text in error_cells(path, sheet.name) if zipped else ():
+        rows[row][column] = text
     typed = (cell for row in rows for cell in row if isinstance(cell, str))
     # Stored numbers have no mark of their own, so they are spelled like any that were typed as text.
     decimal = options.decimal or typed_decimal(typed)
@@ -98,22 +101,3 @@ def _only_table(book: CalamineWorkbook, options: Options, notes: Notes) -> Calam
 def _rows_of_values(sheet: CalamineSheet) -> int:
     rows = sheet.to_python(nrows=100)
     return sum(any(not isinstance(cell, str) or is_value(cell) for cell in row) for row in rows)
-
-
-def _refuse_vast_sheets(path: Path) -> None:
-    """A sheet is held as a full rectangle, so one cell in its far corner can ask for hundreds of gigabytes."""
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist():
-            if not re.search(r"worksheets/[^/]+\.xml$", member):
-                continue
-            rows, letters, tail = 0, {b"A"}, b""
-            with archive.open(member) as stream:
-                while block := stream.read(1 << 22):
-                    # Cells that only carry a format close themselves, and take no room.
-                    filled = re.findall(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>', tail + block)
-                    letters.update(column for column, _ in filled)
-                    rows = max([rows, *(int(row) for _, row in filled)])
-                    tail = block[-200:]
-            last = max(letters, key=lambda column: (len(column), column))
-            columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
-            limits.enforce(rows * columns, limits.WORKBOOK_CELLS, "cells in a sheet", _EXTENT_REMEDY)

@@ -79,3 +79,11 @@ def test_a_wrong_override_is_blamed_and_not_the_file():
         load_case(written(CASE), {"confidense": 0.9})
     with pytest.raises(InputError, match="KEY=VALUE"):
         parse_overrides(["seed"])
+
+
+def test_an_override_takes_only_a_sources_bare_value_for_its_file():
+    days = {"kind": "typical_days", "series": {"heat": ["a.csv", "b.csv"]}, "weights": "pareto"}
+    case = load_case(days, {"weights.heat": 1, "series.heat.unit": "W", "series.heat.file.1": "c.csv"})
+    assert (case.weights, case.series["heat"].unit) == ({"heat": 1}, "W")
+    assert [path.name for path in case.series["heat"].file] == ["a.csv", "c.csv"]
+    assert load_case({"series": {"heat": "a.csv"}}, {"kind": "typical_days"}).clusters == 6

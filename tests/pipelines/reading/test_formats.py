@@ -1,4 +1,5 @@
 import datetime as dt
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pipelines import read_table
-from pipelines.reading import limits, read_source
+from pipelines.reading import limits, read_source, sheet_xml
 from surrogate.errors import InputError
 
 ROWS = [["time", "x"], *([dt.datetime(2024, 3, 1, hour), hour + 0.125] for hour in range(6))]
@@ -47,6 +48,19 @@ def test_stored_and_typed_numbers_in_one_column():
     assert frame.index.hour.tolist() == [0, 1, 2]
 
 
+@pytest.mark.parametrize("formula", ["", "<f>IF(A1&gt;0,1/0)</f>", '<f t="shared" si="0"/>'])
+def test_error_cells_are_rejected_under_their_text(monkeypatch, formula):
+    monkeypatch.setattr(sheet_xml, "_BLOCK_BYTES", 50)
+    errors = [[ROWS[2][0], "#N/A"], [ROWS[3][0], None], *ROWS[4:6], [ROWS[6][0], "#DIV/0!"]]
+    workbook(Other=[*ROWS[:4], [1, "#REF!"]], **{"R&D": [[], *([None] * 26 + row for row in ROWS[:2] + errors)]})
+    with zipfile.ZipFile("plant.xlsx") as saved, zipfile.ZipFile("computed.xlsx", "w") as computed:
+        for name in saved.namelist():
+            computed.writestr(name, saved.read(name).replace(b't="e">', b't="e">' + formula.encode()))
+    table = read_source("computed.xlsx", sheet=2)
+    assert table.rejected[["row", "cause"]].to_numpy().tolist() == [[1, "#N/A"], [2, "empty"], [5, "#DIV/0!"]]
+    assert table.frame["x"].dropna().tolist() == [0.125, 3.125, 4.125]
+
+
 def test_vast_workbooks_are_refused(monkeypatch):
     book = workbook(Data=ROWS)
     book["Data"]["XFD1048576"] = 1
@@ -84,6 +98,18 @@ def test_a_typical_weather_year_is_one_year_in_file_order():
     np.testing.assert_array_equal(table.frame["temperature"], np.arange(8760) / 100)
     assert table.rejected[["row", "tag", "cause"]].to_numpy().tolist() == [[5, "wind_speed", "missing"]]
     assert table.units["wind_speed"] == "m/s"
+
+
+def test_a_typical_year_stamped_up_to_24_00_is_one_year_and_a_real_one_keeps_its_dates():
+    starts = pd.date_range("2001-01-01", periods=8760, freq="h")
+    for years, first in ((1996 - 4 * starts.month, "2001-01-01 01:00"), ([2019] * 8760, "2019-01-01 01:00")):
+        rows = [
+            f"{at:%m/%d}/{year},{at.hour + 1:02}:00,{n}" for n, (at, year) in enumerate(zip(starts, years, strict=True))
+        ]
+        Path("weather.csv").write_text("\n".join(["Date (MM/DD/YYYY),Time (HH:MM),Wspd (m/s)", *rows]))
+        frame = read_table("weather.csv")
+        assert frame.index.equals(pd.date_range(first, periods=8760, freq="h"))
+        assert frame["Wspd"].tolist() == list(range(8760))
 
 
 def test_read_table_shows_its_warnings():
