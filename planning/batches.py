@@ -1,12 +1,13 @@
-"""Independent solves, spread over the processes that joblib has been configured with."""
+"""Independent solves, spread over the processes or the cluster that joblib has been configured with."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from joblib import Parallel, delayed
+from joblib import delayed
 
+from surrogate.parallel import Parallel
 from surrogate.progress import task
 
 Job = TypeVar("Job")

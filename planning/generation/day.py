@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from planning.generation.model import add_day, design_model, set_day
 from planning.generation.scenarios import Scenarios
 from planning.generation.schedule import Schedule
-from planning.generation.system import Design, PowerSystem
+from planning.generation.system import PowerSystem
 from planning.solver import Deadline, Solution, Solver, SolverOptions
 from planning.tuning import for_small_milp, without_branching
 
@@ -45,13 +45,6 @@ class DayJob:
     co2_budget_t: float | None = None
     fair_share_s: float = math.inf
 
-    @classmethod
-    def of(
-        cls, system: PowerSystem, day: Scenarios, design: Design, options: SolverOptions, deadline: Deadline
-    ) -> DayJob:
-        """Return the job of operating a fixed design."""
-        return cls(system, day, design.built, (design.turbines, design.turbines), options, deadline)
-
     def key(self) -> tuple[object, ...]:
         """Return what tells apart the jobs of one round. Without turbines, the wind does not."""
         wind = self.day.turbine_mw.tobytes() if self.turbines[1] else None
@@ -81,7 +74,8 @@ def highest_co2_price(system: PowerSystem) -> float:
 
 
 def _prohibitive_price(system: PowerSystem) -> float:
-    return 300 * max(*system.column("full_load_cost_per_mwh"), system.import_price_per_mwh or 0, 1)
+    steepest = max(unit.hourly_cost.slopes.max(initial=0) for unit in system.units)
+    return 300 * float(max(*system.column("least_cost_per_mwh"), steepest, system.import_price_per_mwh or 0, 1))
 
 
 class _DayModel:

@@ -8,22 +8,23 @@ range of turbine counts in one round, each day rents as many as it likes within 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from planning.generation.day import Committed, DayJob, Relaxed, commit_day, highest_co2_price, relax_day
+from planning.generation.day import Committed, DayJob, commit_day, highest_co2_price
 from planning.generation.extensive import solve_extensive
-from planning.generation.master import Master
-from planning.generation.redispatch import redispatch
-from planning.generation.rounds import solve_days, whole_schedule
+from planning.generation.redispatch import Redispatch
+from planning.generation.relaxation import RELAXED, Relaxation, Trial
+from planning.generation.rounds import day_jobs, solve_days, whole_schedule
+from planning.generation.schedule import Schedule
 from planning.generation.search import Search
 from planning.generation.shortage import least_co2_t
 from planning.generation.system import Design
-from planning.plans import ROUNDING, within_cap
+from planning.plans import within_cap
 
-# Shares of the gap: what the relaxed cuts may still miss, and what the days' MILPs may leave unproven.
-_CUT_SHARE, _DAY_SHARE = 0.1, 0.6
+# The share of the gap that the days' MILPs may leave unproven.
+_DAY_SHARE = 0.6
 _LOOSEST_DAY_GAP = 0.005
 _MOST_PRICES = 6
 # The larger a capped problem, the more rounds of MILPs it gets before the extensive form takes over.
@@ -32,22 +33,13 @@ _FEWEST_ROUNDS, _SWITCHES_A_ROUND = 5, 150
 _PATIENCE = 0.1
 
 
-@dataclass
-class _Trial:
-    """The days' relaxed answers for one design, and the CO2 prices tried on it with whether they kept the cap."""
-
-    relaxed: list[Relaxed]
-    co2_price: float
-    prices: dict[float, bool] = field(default_factory=dict)
-
-
 class Decomposition:
     """Carries a `Search` to its end."""
 
     def __init__(self, search: Search) -> None:
         self.search, self.system, self.scenarios = search, search.system, search.scenarios
-        self.master = Master(search.system, search.scenarios, search.cap_t, search.options, search.deadline)
-        self._trials: dict[Design, _Trial] = {}
+        self._relaxation = Relaxation(search)
+        self.master, self._trials = self._relaxation.master, self._relaxation.trials
         self._latest: dict[tuple[bool, ...], Design] = {}
         self._ranges: dict[tuple[bool, ...], list[tuple[int, int]]] = {}
         self._required: set[int] = set()
@@ -71,7 +63,7 @@ class Decomposition:
 
     def _branching_is_quicker(self) -> bool:
         switches = self.scenarios.demand_mw.size * len(self.system.units)
-        rounds = sum(step != "relaxed days" for step, _, _ in self.search.log)
+        rounds = sum(step != RELAXED for step, _, _ in self.search.log)
         return self.search.cap_t is not None and rounds > _FEWEST_ROUNDS + switches / _SWITCHES_A_ROUND
 
     def _advance(self, design: Design) -> str:
@@ -80,61 +72,24 @@ class Decomposition:
         if design.built in self._latest and design not in self._trials and self._try_range(design):
             return "range of turbines"
         hurry = search.design is None and search.deadline.remaining_s < self._hurry_s
-        if self._add_relaxed_cuts(design) and not hurry:
-            return "relaxed days"
+        if self._relaxation.tighten(design, hurry=hurry):
+            return RELAXED
         if design not in self._trials:
-            return "relaxed days" if search.deadline.passed else ""
+            return RELAXED if search.deadline.passed else ""
         price = self._next_price(self._trials[design])
         if price is None:
             return ""
         self._commit(design, price)
         return "committed days"
 
-    def _jobs(self, design: Design, co2_price: float, objective: float = 0.0) -> list[DayJob]:
+    def _jobs(self, design: Design, co2_price: float, objective: float) -> list[DayJob]:
         """Return each day's job, with the gap that it may leave if its ``objective`` is about as given."""
         search = self.search
         allowed = _DAY_SHARE * search.options.gap * search.bound / self.system.discounted_days
         options = replace(search.options, gap=min(allowed / objective, _LOOSEST_DAY_GAP) if objective > 0 else 0.0)
-        days = map(self.scenarios.day, range(len(self.scenarios)))
-        return [
-            replace(DayJob.of(self.system, day, design, options, search.deadline), co2_price=co2_price) for day in days
-        ]
+        return day_jobs(self.system, self.scenarios, design, options, search.deadline, co2_price)
 
-    def _add_relaxed_cuts(self, design: Design) -> bool:
-        """Return whether the cuts showed the proposal to be dearer than the master thought."""
-        search, chances = self.search, self.scenarios.probabilities
-        if design in self._trials and (search.cap_t is None or self._trials[design].prices):
-            return False
-        cost, co2_t = self.master.estimates()
-        price = self.master.co2_price(design)
-        relaxed = self._cut(design, self._jobs(design, price))
-        if relaxed is None:
-            return False
-        self._trials[design] = _Trial(relaxed, price)
-        if search.cap_t is not None:
-            # A price alone cannot show that the master expects too few emissions of a day. A budget can.
-            jobs = [replace(job, co2_budget_t=float(co2_t[day])) for day, job in enumerate(self._jobs(design, 0.0))]
-            relaxed = self._cut(design, jobs) or relaxed
-            if self._bound_has_stalled():
-                return False
-        missed = chances @ np.maximum([one.objective for one in relaxed] - cost, 0)
-        return bool(missed * self.system.discounted_days > (_CUT_SHARE * search.options.gap + ROUNDING) * search.bound)
-
-    def _bound_has_stalled(self) -> bool:
-        recent = [bound for step, bound, _ in self.search.log[-3:] if step == "relaxed days"]
-        return (
-            len(recent) == 3 and recent[2] - recent[0] <= (_CUT_SHARE * self.search.options.gap + ROUNDING) * recent[2]
-        )
-
-    def _cut(self, design: Design, jobs: list[DayJob]) -> list[Relaxed] | None:
-        cuts = [cut for cut in solve_days("Bounding each day", relax_day, jobs) if cut is not None]
-        if len(cuts) < len(jobs):
-            return None
-        for day, (job, cut) in enumerate(zip(jobs, cuts, strict=True)):
-            self.master.add_relaxed_cut(day, design, cut, job.co2_price, job.co2_budget_t or 0.0)
-        return cuts
-
-    def _next_price(self, trial: _Trial) -> float | None:
+    def _next_price(self, trial: Trial) -> float | None:
         """Return the relaxation's CO2 price, then bisect towards the lowest that keeps the cap."""
         if not trial.prices:
             return trial.co2_price
@@ -145,7 +100,7 @@ class Decomposition:
         price = (low + high) / 2 if high < math.inf else max(3 * low, highest_co2_price(self.system) / 1000)
         return None if price in trial.prices else price
 
-    def _expected(self, trial: _Trial) -> float:
+    def _expected(self, trial: Trial) -> float:
         return float(self.scenarios.probabilities @ [one.objective for one in trial.relaxed])
 
     def _commit(self, design: Design, price: float) -> None:
@@ -160,7 +115,7 @@ class Decomposition:
         self._add_committed_cut(answers, design.built, (design.turbines, design.turbines), price, 0.0)
         search.offer(design, schedule, price)
         if search.cap_t is not None:
-            self._redispatch(design, schedule.on, price)
+            self._redispatch(design, schedule, price)
         if search.design is None and search.cap_t is not None and not self._cap_checked:
             self._cap_checked = True
             if not within_cap(least_co2_t(search), search.cap_t):
@@ -200,11 +155,11 @@ class Decomposition:
             return True
         self._add_committed_cut(answers, design.built, still_open, trial.co2_price, rent)
         if known.turbines:
-            self._redispatch(design, schedule.on, trial.co2_price)
+            self._redispatch(design, schedule, trial.co2_price)
         return True
 
     def _renting(
-        self, design: Design, trial: _Trial, turbines: tuple[int, int], *, share_wind: bool
+        self, design: Design, trial: Trial, turbines: tuple[int, int], *, share_wind: bool
     ) -> tuple[list[DayJob], float]:
         """Return jobs in which each day pays for turbines in proportion to their worth to it, and the mean rent."""
         scenarios = self.scenarios
@@ -229,16 +184,10 @@ class Decomposition:
         bound = float(self.scenarios.probabilities @ [max(answer.solution.bound, 0) for answer in answers])
         self.master.add_committed_cut(built, turbines, bound, price, rent)
 
-    def _redispatch(self, design: Design, on: np.ndarray, price: float) -> None:
-        search, any_number = self.search, (0, self.system.wind.max_count if self.system.wind else 0)
-        found = redispatch(
-            self.system,
-            self.scenarios,
-            on,
-            any_number,
-            cap_t=search.cap_t,
-            options=search.options,
-            deadline=search.deadline,
-        )
-        if found is not None:
+    def _redispatch(self, design: Design, schedule: Schedule, price: float) -> None:
+        search = self.search
+        if search.deadline.passed:
+            return
+        dispatch = Redispatch(self.system, self.scenarios, schedule, search.options, search.deadline)
+        if found := dispatch.cheapest(design.turbines, price, search.cap_t, any_turbines=True):
             search.offer(Design(design.built, found[1]), found[0], price)

@@ -1,4 +1,4 @@
-"""The master problem: a design, and for each day a cost and emissions that cuts hold up from below."""
+"""The master problem: a design, and for each pool of like days a cost and emissions that cuts hold up from below."""
 
 from __future__ import annotations
 
@@ -11,30 +11,31 @@ import numpy as np
 import pyomo.environ as pyo
 
 from planning.economics import DAYS_A_YEAR
-from planning.generation.day import Relaxed
 from planning.generation.model import add_days, design_model, read_design
-from planning.generation.scenarios import Scenarios
-from planning.generation.system import Design, PowerSystem, ThermalUnit
-from planning.solver import Deadline, Solution, Solver, SolverOptions, values
+from planning.generation.search import Search
+from planning.generation.system import Design
+from planning.generation.units import ThermalUnit
+from planning.solver import Solution, Solver, values
 from planning.tuning import for_small_milp
 
 _BANDS = 4
 _RULES = ("min_mw", "max_mw", "min_up_h", "min_down_h", "cooling_h", "initial_h", "ramp_mw_per_h", "existing")
-_COSTS = ("capital", "no_load_cost_per_h", "cost_per_mwh", "hot_start_cost", "cold_extra_cost", "co2_kg_per_mwh")
+_COSTS = ("capital", "hot_start_cost", "cold_extra_cost", "co2_kg_per_mwh")
 
 
 class Master:
     """A relaxation of the whole problem, whose optimum is therefore always a true lower bound. Costs are a day's."""
 
-    def __init__(
-        self, system: PowerSystem, scenarios: Scenarios, cap_t: float | None, options: SolverOptions, deadline: Deadline
-    ) -> None:
-        self._system, self._scenarios, self._deadline = system, scenarios, deadline
+    def __init__(self, search: Search, pool_probabilities: np.ndarray) -> None:
+        system, cap_t, options = search.system, search.cap_t, search.options
+        self._system, self._scenarios, self._deadline = system, search.scenarios, search.deadline
         model = self._model = design_model(system)
-        days = range(len(scenarios))
-        model.cost, model.co2_t = (pyo.Var(days, domain=pyo.NonNegativeReals) for _ in range(2))
-        self._cost = sum(float(scenarios.probabilities[day]) * model.cost[day] for day in days)
-        self._co2_t = sum(float(scenarios.probabilities[day]) * model.co2_t[day] for day in days)
+        model.cost, model.co2_t = (
+            pyo.Var(range(len(pool_probabilities)), domain=pyo.NonNegativeReals) for _ in range(2)
+        )
+        self._cost, self._co2_t = (
+            _dot(pool_probabilities.tolist(), list(one.values())) for one in (model.cost, model.co2_t)
+        )
         model.cuts = pyo.ConstraintList()
         model.more_than = pyo.Var(pyo.NonNegativeIntegers, dense=False, domain=pyo.Binary)
         self._capped = cap_t is not None
@@ -48,9 +49,9 @@ class Master:
         self._gap = options.gap / 20
 
     def _add_merit_order(self) -> None:
-        """Add the mean day, each unit at its full-load cost. Being convex, that is below the mean of the days."""
+        """Add the mean day, each unit at its least cost. Being convex, that is below the mean of the days."""
         system, model, mean = self._system, self._model, self._scenarios.mean()
-        sources = [(unit.full_load_cost_per_mwh, unit.co2_kg_per_mwh) for unit in system.units]
+        sources = [(unit.least_cost_per_mwh, unit.co2_kg_per_mwh) for unit in system.units]
         sources += [(0, system.wind_co2_kg_per_mwh), (system.import_price_per_mwh or 0, system.import_co2_kg_per_mwh)]
         # Hours of like demand are pooled, which keeps the master small.
         bands = np.array_split(mean.demand_mw[0].argsort(kind="stable"), min(_BANDS, mean.n_steps))
@@ -83,7 +84,7 @@ class Master:
         return solution, read_design(self._model) if solution.found else None
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each day's cost and emissions in the last proposal."""
+        """Return each pool's cost and emissions in the last proposal."""
         return values(self._model.cost), values(self._model.co2_t)
 
     def co2_price(self, design: Design) -> float:
@@ -107,14 +108,15 @@ class Master:
             model.objective.expr = self._total
         return (min(ends), max(ends)) if len(ends) == 2 else None
 
-    def add_relaxed_cut(self, day: int, design: Design, cut: Relaxed, co2_price: float, budget_t: float) -> None:
-        """Add the tangent of a day's relaxed cost, which holds for every design."""
-        model = self._model
-        by_turbine = float(cut.wind_worth @ self._scenarios.turbine_mw[day])
-        by_unit = _dot(cut.by_unit.tolist(), list(model.built.values())) - float(cut.by_unit @ design.built)
-        floor = cut.objective + by_unit - by_turbine * (model.turbines - design.turbines)
-        emissions = co2_price * model.co2_t[day] + cut.co2_worth * (model.co2_t[day] - budget_t)
-        model.cuts.add(model.cost[day] + emissions >= floor)
+    def add_relaxed_cut(self, pool: int, design: Design, tangent: np.ndarray, co2_price: float) -> None:
+        """Add a plane below a pool's ``cost + co2_price * co2_t``, which holds for every design.
+
+        ``tangent`` is its height at this design, and then its slope in each unit and in the turbines.
+        """
+        model, slopes = self._model, tangent[1:]
+        at_nothing = float(tangent[0] - slopes @ [*design.built, design.turbines])
+        floor = at_nothing + _dot(slopes.tolist(), [*model.built.values(), model.turbines])
+        model.cuts.add(model.cost[pool] + co2_price * model.co2_t[pool] >= floor)
 
     def add_committed_cut(
         self, built: tuple[bool, ...], turbines: tuple[int, int], bound: float, co2_price: float, rent: float
@@ -163,5 +165,8 @@ def _dot(numbers: list[float], variables: list[Any]) -> Any:
 
 def _no_worse(one: ThermalUnit, other: ThermalUnit) -> bool:
     """Return whether ``one`` can take the place of ``other`` in any schedule, at no more cost or CO2."""
-    alike = all(getattr(one, name) == getattr(other, name) for name in _RULES)
-    return alike and all(getattr(one, name) <= getattr(other, name) for name in _COSTS)
+    if any(getattr(one, name) != getattr(other, name) for name in _RULES):
+        return False
+    corners_mw = np.union1d(one.hourly_cost.x, other.hourly_cost.x)
+    runs_cheaper = bool((one.hourly_cost(corners_mw) <= other.hourly_cost(corners_mw)).all())
+    return runs_cheaper and all(getattr(one, name) <= getattr(other, name) for name in _COSTS)

@@ -9,7 +9,14 @@ import pyomo.environ as pyo
 
 from planning.economics import DAYS_A_YEAR
 from planning.generation.scenarios import Scenarios
-from planning.generation.system import Design, PowerSystem, ThermalUnit
+from planning.generation.system import Design, PowerSystem
+from planning.generation.units import ThermalUnit
+
+_RULES = (
+    *("switching", "min_up", "min_down", "held", "cooled"),
+    *("max_output", "ramp_up", "ramp_down"),
+    *("one_run", "piece_limit", "along_curve"),
+)
 
 
 def design_model(system: PowerSystem) -> Any:
@@ -74,7 +81,9 @@ def add_day(day: Any, system: PowerSystem, n_steps: int, step_h: float, *, relax
     day.import_mw = pyo.Var(steps, bounds=(0, None if system.imports else 0))
     # Only a replay, or a search that passes through poor designs, opens these bounds.
     day.unserved_mw, day.surplus_mw, day.reserve_short_mw = (pyo.Var(steps, bounds=(0, 0)) for _ in range(3))
-    for rule in ("switching", "min_up", "min_down", "held", "cooled", "max_output", "ramp_up", "ramp_down"):
+    day.in_run = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals if relaxed else pyo.Binary)
+    day.piece_mw = pyo.Var(pyo.Any, dense=False, domain=pyo.NonNegativeReals)
+    for rule in _RULES:
         day.add_component(rule, pyo.Constraint(pyo.Any))
 
     cost, co2_kg = [], []
@@ -82,12 +91,12 @@ def add_day(day: Any, system: PowerSystem, n_steps: int, step_h: float, *, relax
     for unit in system.units:
         _add_commitment(day, unit, model.built[unit.name], step_h)
         _add_output(day, unit, step_h)
+        cost += [step_h * hourly for hourly in _add_hourly_costs(day, unit)]
         for step in steps:
             at = unit.name, step
             output_mw = unit.min_mw * day.on[at] + day.above_min_mw[at]
             supply_mw[step].append(output_mw)
             co2_kg.append(step_h * unit.co2_kg_per_mwh * output_mw)
-            cost.append(step_h * (unit.no_load_cost_per_h * day.on[at] + unit.cost_per_mwh * output_mw))
             cost.append(unit.hot_start_cost * day.start[at] + unit.cold_extra_cost * day.cold_start[at])
     imported_mwh, wind_mwh = step_h * sum(day.import_mw.values()), step_h * sum(day.wind_mw.values())
     day.cost = pyo.Expression(expr=sum(cost) + (system.import_price_per_mwh or 0) * imported_mwh)
@@ -137,3 +146,34 @@ def _add_output(day: Any, unit: ThermalUnit, step_h: float) -> None:
             rise_mw, jump_mw = day.above_min_mw[at] - day.above_min_mw[before], range_mw - ramp_mw
             day.ramp_up[at] = rise_mw <= ramp_mw * day.on[at] + jump_mw * day.start[at]
             day.ramp_down[at] = -rise_mw <= ramp_mw * day.on[before] + jump_mw * day.stop[at]
+
+
+def _add_hourly_costs(day: Any, unit: ThermalUnit) -> list[Any]:
+    """Return the cost of an hour in each step. A running unit is in one convex run of its curve, and fills its pieces.
+
+    The cheaper pieces of a run fill first by themselves, so only the choice between runs takes binaries. With those
+    relaxed, the cost is the curve's convex envelope, which is as tight as a relaxation can be.
+    """
+    curve, name = unit.hourly_cost, unit.name
+    if len(curve.widths) <= 1:
+        least, slope = float(curve.y[0]), float(curve.slopes.sum())
+        return [least * day.on[name, step] + slope * day.above_min_mw[name, step] for step in day.steps]
+    runs, costs = curve.convex_runs(), []
+    for step in day.steps:
+        at = name, step
+        chosen = [day.on[at]]
+        if len(runs) > 1:
+            chosen = [day.in_run[*at, number] for number in range(len(runs))]
+            day.one_run[at] = sum(chosen) == day.on[at]
+        above_min_mw, cost = [], []
+        for number, (run, inside) in enumerate(zip(runs, chosen, strict=True)):
+            above_min_mw.append(float(run.x[0] - curve.x[0]) * inside)
+            cost.append(float(run.y[0]) * inside)
+            for piece, (width_mw, slope) in enumerate(zip(run.widths.tolist(), run.slopes.tolist(), strict=True)):
+                piece_mw = day.piece_mw[*at, number, piece]
+                day.piece_limit[*at, number, piece] = piece_mw <= width_mw * inside
+                above_min_mw.append(piece_mw)
+                cost.append(slope * piece_mw)
+        day.along_curve[at] = day.above_min_mw[at] == sum(above_min_mw)
+        costs.append(sum(cost))
+    return costs

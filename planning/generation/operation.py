@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from planning.economics import DAYS_A_YEAR
-from planning.generation.day import DayJob, highest_co2_price, serve_day
-from planning.generation.redispatch import redispatch
-from planning.generation.rounds import solve_days, whole_schedule
+from planning.generation.day import highest_co2_price, serve_day
+from planning.generation.redispatch import Redispatch
+from planning.generation.rounds import day_jobs, solve_days, whole_schedule
 from planning.generation.scenarios import Scenarios
 from planning.generation.schedule import Schedule
 from planning.generation.system import Design, PowerSystem
@@ -110,32 +110,26 @@ class Operator:
 
     def at_price(self, co2_price: float) -> Operation | None:
         """Return the cheapest operation with CO2 at a price, or None if the time runs out."""
-        jobs = [
-            replace(DayJob.of(self.system, day, self.design, self.options, self.deadline), co2_price=co2_price)
-            for day in map(self.days.day, range(len(self.days)))
-        ]
+        jobs = day_jobs(self.system, self.days, self.design, self.options, self.deadline, co2_price)
         schedule = whole_schedule(solve_days(f"Operating the plan on {len(jobs)} days", serve_day, jobs))
         return None if schedule is None else Operation(self.system, self.days, self.design, schedule)
 
-    def redispatched(self, operation: Operation, cap_t: float | None) -> Operation:
-        """Return the cheapest dispatch of the same commitments within the cap, or ``operation`` if there is none."""
-        if cap_t is None:
-            return operation
+    def redispatched(self, operation: Operation, co2_price: float, cap_t: float | None) -> Operation | None:
+        """Return the cheapest dispatch of the same commitments within the cap, or else the cleanest, if any."""
+        if self.deadline.passed:
+            return None
         missed_mw = operation.shortfalls["unserved_mw"] - operation.shortfalls["surplus_mw"]
-        turbines = self.design.turbines, self.design.turbines
-        found = redispatch(
-            *(self.system, self.days, operation.schedule.on, turbines),
-            cap_t=cap_t,
-            options=self.options,
-            deadline=self.deadline,
-            missed_mw=missed_mw,
-        )
-        return operation if found is None else replace(operation, schedule=found[0])
+        dispatch = Redispatch(self.system, self.days, operation.schedule, self.options, self.deadline, missed_mw)
+        found = dispatch.cheapest(self.design.turbines, co2_price, cap_t)
+        schedule = found[0] if found else dispatch.cleanest(self.design.turbines)
+        return None if schedule is None else Operation(self.system, self.days, self.design, schedule)
 
     def near_price(self, co2_price: float, cap_t: float | None) -> Operation | None:
         """Return the operation that commits units at a CO2 price, and dispatches them to meet the cap if it can."""
         operation = self.at_price(co2_price)
-        return None if operation is None else self.redispatched(operation, cap_t)
+        if operation is None or cap_t is None:
+            return operation
+        return self.redispatched(operation, co2_price, cap_t) or operation
 
     def under_cap(self, operation: Operation, co2_price: float, cap_t: float | None) -> Operation:
         """Return an operation within the cap, from one made at ``co2_price``; else the cleanest that was found."""
@@ -149,4 +143,4 @@ class Operator:
             if within_cap(dearer.co2_t, cap_t):
                 return dearer
             price *= _PRICE_STEP
-        return self.redispatched(cleanest, cap_t)
+        return self.redispatched(cleanest, co2_price, cap_t) or cleanest

@@ -14,9 +14,11 @@ import pandas as pd
 from planning.batches import solve_each
 from planning.checks import day_names, require_choice, select_days
 from planning.economics import DAYS_A_YEAR
+from planning.generation.curves import CostCurves
 from planning.generation.model import extensive_model
 from planning.generation.operation import Operation, Operator
-from planning.generation.refinement import GenerationPlan, Refinement
+from planning.generation.plan import GenerationPlan
+from planning.generation.refinement import Refinement
 from planning.generation.scenarios import Scenarios
 from planning.generation.shortage import lacking_mw
 from planning.generation.system import TURBINES, Design, PowerSystem
@@ -79,6 +81,7 @@ class GenerationProblem:
         self.system, self.approach, self.scenarios = system, approach, scenarios
         self.solver, self.method, self.random_state = solver or SolverOptions(), method, random_state
         self.days = select_days(data, ["demand_mw", "wind_speed"] if system.wind else ["demand_mw"])
+        self._curves = CostCurves(system)
         demand_mw, count = self.days["demand_mw"], len(self.days)
         turbine_mw = system.wind.turbine_mw(self.days["wind_speed"]) if system.wind else np.zeros_like(demand_mw)
         self._real = Scenarios(day_names(self.days), np.full(count, 1 / count), demand_mw, turbine_mw, self.days.step_h)
@@ -124,7 +127,7 @@ class GenerationProblem:
         @cache
         def solve(cap_t: float | None, replay: bool) -> GenerationPlan:
             refinement = self._refinement(self._planned(self.approach), cap_t)
-            return replace(refinement, model=model).plan(refine=refine, replay=replay)
+            return self._curves.checked(replace(refinement, model=model).plan(refine=refine, replay=replay))
 
         uncapped_is_wanted = None in co2_caps_t and 0 in co2_cuts
         cheapest = partial(solve, None, replay and uncapped_is_wanted)
@@ -136,7 +139,7 @@ class GenerationProblem:
         It has ``built[unit]``, ``turbines``, ``capital``, ``total_cost`` and ``co2_t``. Each ``day[name]`` has
         ``on``, ``start``, ``stop`` and ``above_min_mw`` by unit and step, and ``wind_mw`` and ``import_mw`` by step.
         """
-        return extensive_model(self.system, self._planned(self.approach))
+        return extensive_model(self._curves.system, self._planned(self.approach))
 
     def compare(
         self, approaches: Sequence[str] = APPROACHES, co2_cap_t: float | None = None
@@ -147,7 +150,8 @@ class GenerationProblem:
         refinements = {approach: self._refinement(self._planned(approach), co2_cap_t) for approach in approaches}
         small = {name: one for name, one in refinements.items() if len(one.scenarios) == 1}
         plans = dict(zip(small, solve_each("Comparing the approaches", _plain_plan, list(small.values())), strict=True))
-        return {name: plans.get(name) or one.plan(refine=False, replay=False) for name, one in refinements.items()}
+        plans |= {name: one.plan(refine=False, replay=False) for name, one in refinements.items() if name not in small}
+        return {name: self._curves.checked(plans[name]) for name in refinements}
 
     def hours_lacking_capacity(self, design: Mapping[str, int]) -> dict[str, float]:
         """Return in how many hours of the data a design's thermal units are too few for ``demand`` and ``reserve``."""
@@ -188,14 +192,13 @@ class GenerationProblem:
         return Design(tuple(bool(design[name]) for name in self.system.names), design[TURBINES])
 
     def _operate(self, plan: GenerationPlan, days: Scenarios, cap_t: float | None) -> Operation | None:
-        operator = Operator(
-            self.system, days, self._design(plan.design), self.solver, Deadline(self.solver.time_limit_s)
-        )
+        deadline = Deadline(self.solver.time_limit_s)
+        operator = Operator(self._curves.system, days, self._design(plan.design), self.solver, deadline)
         operation = operator.near_price(0.0, cap_t)
         return None if operation is None else operator.under_cap(operation, 0.0, cap_t)
 
     def _refinement(self, days: Scenarios, cap_t: float | None) -> Refinement:
-        return Refinement(self.system, days, self._real, cap_t, self.solver, self.method == "extensive")
+        return Refinement(self._curves.system, days, self._real, cap_t, self.solver, self.method == "extensive")
 
     def _planned(self, approach: str) -> Scenarios:
         real = self._real

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from planning.generation.day import SMALL_FLEET
 from planning.generation.decomposition import Decomposition
 from planning.generation.extensive import solve_extensive
 from planning.generation.operation import Operation, Operator
+from planning.generation.plan import GenerationPlan
 from planning.generation.scenarios import Scenarios
 from planning.generation.search import Search
 from planning.generation.shortage import capacity_shortage, explain
 from planning.generation.system import TURBINES, PowerSystem
-from planning.plans import Plan, within_cap
+from planning.plans import within_cap
 from planning.solver import Deadline, SolverOptions
 
 _DAYS_ADDED_AT_ONCE = 3
@@ -28,33 +29,6 @@ _MOST_LEVERAGE = 4
 _LOOSEST_DAY_GAP = 0.01
 # One day of a small fleet is cheap to prove closely, which settles its design to the last turbine.
 _SINGLE_DAY_GAP = 1e-4
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class GenerationPlan(Plan):
-    """A `Plan` whose costs are present values over the lifetime. ``design`` has each unit (0 or 1) and ``turbines``.
-
-    Attributes
-    ----------
-    thermal_mw : float
-        The capacity of the units that are built.
-    output_mw, commitment : DataFrame
-        By ``day`` (the scenario) and ``hour``, a column for each unit that is built.
-    steps, scenarios : DataFrame
-        The balance in each step of each scenario, and each scenario's totals.
-    added_days : tuple of str
-        The real days that refinement made the plan serve.
-    scenario_cap_t : float or None
-        The cap on the scenarios, which refinement lowers if the real days emit more than they do.
-    """
-
-    thermal_mw: float = math.nan
-    output_mw: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    commitment: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    steps: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    scenarios: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    added_days: tuple[str, ...] = ()
-    scenario_cap_t: float | None = None
 
 
 @dataclass(eq=False)
@@ -77,7 +51,8 @@ class Refinement:
 
     def plan(self, *, refine: bool, replay: bool) -> GenerationPlan:
         """Return the plan. Refinement without a replay only makes sure of enough capacity for the real days."""
-        self._deadline = Deadline(self.options.time_limit_s)
+        # A search that takes all of its time still leaves as long again for its replay.
+        self._deadline, self._replay_deadline = (Deadline(times * self.options.time_limit_s) for times in (1, 2))
         if refine:
             self._add_peak_days()
         search = self._search(self.cap_t)
@@ -135,8 +110,7 @@ class Refinement:
         # The gap is a share of the whole cost, of which operation may be a small part.
         operating = search.cost - self.system.capital(*search.design)
         gap = min(self.options.gap * search.cost / operating / 2, _LOOSEST_DAY_GAP) if operating > 0 else 0.0
-        deadline = Deadline(self.options.time_limit_s)
-        return Operator(self.system, self.real, search.design, replace(self.options, gap=gap), deadline)
+        return Operator(self.system, self.real, search.design, replace(self.options, gap=gap), self._replay_deadline)
 
     def _replay(self, search: Search) -> Operation | None:
         if search.design is not None and search.schedule is not None and self.scenarios is self.real:
@@ -144,11 +118,17 @@ class Refinement:
         operator, last = self._operator(search), self._replayed
         if last is not None and last.design.built == operator.design.built and not last.missed_mw.any():
             # Only the turbines have changed, so the last commitments may do, which spares a MILP for each day.
-            again = operator.redispatched(replace(last, design=operator.design), self.cap_t)
-            if again.schedule is not last.schedule:
+            again = operator.redispatched(last, search.co2_price, self.cap_t)
+            if again is not None and self._nears_the_cap(again, last):
+                self._replayed = again
                 return again
         self._replayed = operator.near_price(search.co2_price, self.cap_t)
         return self._replayed
+
+    def _nears_the_cap(self, operation: Operation, last: Operation) -> bool:
+        """Return whether an operation keeps the cap, or exceeds it by at most half as much as the last one."""
+        cap_t = self.cap_t
+        return cap_t is None or within_cap(operation.co2_t, max(cap_t, (cap_t + last.co2_t) / 2))
 
     def _add_short_days(self, operation: Operation) -> bool:
         missed = operation.missed_mw.sum(axis=1)

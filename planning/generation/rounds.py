@@ -8,11 +8,24 @@ from typing import TypeVar
 
 from planning.batches import solve_each
 from planning.generation.day import Committed, DayJob
+from planning.generation.scenarios import Scenarios
 from planning.generation.schedule import Schedule
+from planning.generation.system import Design, PowerSystem
+from planning.solver import Deadline, SolverOptions
 
 Answer = TypeVar("Answer")
 
 _LEAST_SHARE_S = 5.0
+
+
+def day_jobs(
+    system: PowerSystem, days: Scenarios, design: Design, options: SolverOptions, deadline: Deadline, co2_price: float
+) -> list[DayJob]:
+    """Return the job of operating a fixed design on each day."""
+    turbines = design.turbines, design.turbines
+    return [
+        DayJob(system, days.day(at), design.built, turbines, options, deadline, co2_price) for at in range(len(days))
+    ]
 
 
 def solve_days(label: str, function: Callable[[DayJob], Answer], jobs: Sequence[DayJob]) -> list[Answer]:

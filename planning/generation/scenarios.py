@@ -55,3 +55,34 @@ class Scenarios:
             np.vstack([self.turbine_mw, other.turbine_mw[chosen]]),
             self.step_h,
         )
+
+    def pooled(self, most: int) -> tuple[Scenarios, np.ndarray]:
+        """Return at most so many means of like days, and each day's share of each, shaped (n_pools, n_days)."""
+        if len(self) <= most:
+            return self, np.eye(len(self))
+        # Wind counts as if there were turbines for half of the demand.
+        turbines = self.demand_mw.max() / 2 / (self.turbine_mw.max() or 1)
+        pools = _like_rows(np.hstack([self.demand_mw, turbines * self.turbine_mw]), self.probabilities, most)
+        weights = np.zeros((len(pools), len(self)))
+        for pool, days in enumerate(pools):
+            weights[pool, days] = self.probabilities[days]
+        probabilities = weights.sum(axis=1)
+        shares = weights / probabilities[:, None]
+        names = tuple(f"pool {pool + 1}" for pool in range(len(pools)))
+        return Scenarios(names, probabilities, shares @ self.demand_mw, shares @ self.turbine_mw, self.step_h), shares
+
+
+def _like_rows(points: np.ndarray, weights: np.ndarray, most: int) -> list[np.ndarray]:
+    """Group the rows that have any weight, by halving the widest group across its longest axis again and again."""
+
+    def measured(rows: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        centred = points[rows] - np.average(points[rows], axis=0, weights=weights[rows])
+        _, widths, axes = np.linalg.svd(centred * np.sqrt(weights[rows, None]), full_matrices=False)
+        beyond = centred @ axes[0] > 0
+        return widths[0] * (0 < beyond.sum() < len(rows)), rows, beyond
+
+    groups = [measured(np.flatnonzero(weights))]
+    while len(groups) < most and groups[-1][0]:
+        _, rows, beyond = groups.pop()
+        groups = sorted([*groups, measured(rows[beyond]), measured(rows[~beyond])], key=lambda group: group[0])
+    return [rows for _, rows, _ in groups]

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from planning.generation.system import PowerSystem, ThermalUnit
+from planning.generation.system import PowerSystem
+from planning.generation.units import ThermalUnit
 from planning.solver import values
 
 SHORT_MW = 1e-4
@@ -44,9 +45,11 @@ class Schedule:
     def costs(self, system: PowerSystem, step_h: float) -> dict[str, np.ndarray]:
         """Return each day's operating cost, by part."""
         starts = [_start_costs(unit, self.on[:, at], step_h) for at, unit in enumerate(system.units)]
+        hourly = np.stack([unit.hourly_cost(self.output_mw[:, at]) for at, unit in enumerate(system.units)], axis=1)
+        no_load = system.column("no_load_cost_per_h")[:, None]
         return {
-            "no_load": step_h * self.on.sum(axis=2) @ system.column("no_load_cost_per_h"),
-            "energy": step_h * self.output_mw.sum(axis=2) @ system.column("cost_per_mwh"),
+            "no_load": step_h * (self.on * no_load).sum(axis=(1, 2)),
+            "energy": step_h * (self.on * (hourly - no_load)).sum(axis=(1, 2)),
             "starts": np.sum(starts, axis=0),
             "imports": step_h * self.import_mw.sum(axis=1) * (system.import_price_per_mwh or 0),
         }

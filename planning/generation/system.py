@@ -1,129 +1,22 @@
-"""What can be built, and the rules under which it runs."""
+"""What can be built, and the rules of the system as a whole."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from planning.checks import require_amounts
+from planning.curves import LearnedCurve
 from planning.economics import DAYS_A_YEAR, Finance
+from planning.generation.units import ThermalUnit
 from planning.turbine import Turbine
 from surrogate.errors import InputError, suggest
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 TURBINES = "turbines"
-
-
-class Timing(NamedTuple):
-    """A unit's times, in steps."""
-
-    up: int
-    down: int
-    hot: int  # the longest rest after which a start is hot
-    held: int  # the first steps, in which the unit cannot leave its initial state
-    first_hot: int  # the first steps, in which a unit that has been off since before the day starts hot
-
-
-@dataclass(frozen=True)
-class ThermalUnit:
-    """A unit that is built whole or not at all, and is on or off in each step.
-
-    Parameters
-    ----------
-    name : str
-    min_mw, max_mw : float
-        Its output while on.
-    cost_per_mwh, no_load_cost_per_h : float
-    min_up_h, min_down_h : float, default=0
-    hot_start_cost, cold_start_cost : float, default=0
-        A start is hot after at most ``min_down_h + cooling_h`` hours off. By default a cold one costs the same.
-    cooling_h : float, default=0
-    initial_h : float, optional
-        How long it has been on (positive) or off (negative) when each day begins. By default it is off and cold.
-    ramp_mw_per_h : float, optional
-        The limit on a change between two running steps.
-    capex_per_kw, co2_kg_per_mwh : float, default=0
-    existing : bool, default=False
-        Built already, at no capital cost.
-    """
-
-    name: str
-    min_mw: float
-    max_mw: float
-    cost_per_mwh: float
-    no_load_cost_per_h: float = 0.0
-    min_up_h: float = 0.0
-    min_down_h: float = 0.0
-    hot_start_cost: float = 0.0
-    cold_start_cost: float | None = None
-    cooling_h: float = 0.0
-    initial_h: float | None = None
-    ramp_mw_per_h: float | None = None
-    capex_per_kw: float = 0.0
-    co2_kg_per_mwh: float = 0.0
-    existing: bool = False
-
-    def __post_init__(self) -> None:
-        subject = f"Unit {self.name!r}"
-        unsigned = [one.name for one in fields(self) if one.name not in ("name", "initial_h", "existing")]
-        stated = [name for name in unsigned if getattr(self, name) is not None]
-        require_amounts(self, subject, positive=["max_mw"], others=stated)
-        if self.min_mw > self.max_mw:
-            raise InputError(f"{subject}: min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g}). Swap them?")
-        if self.cold_extra_cost < 0:
-            raise InputError(f"{subject}: cold_start_cost is below hot_start_cost. Swap them?")
-        if self.initial_h is not None and not 0 < abs(self.initial_h) < math.inf:
-            raise InputError(f"{subject}: initial_h is hours on (above 0) or off (below 0), not {self.initial_h!r}.")
-
-    @property
-    def capital(self) -> float:
-        """What it costs to have the unit."""
-        return 0.0 if self.existing else 1000 * self.capex_per_kw * self.max_mw
-
-    @property
-    def full_load_cost_per_mwh(self) -> float:
-        """The least that its energy can cost."""
-        return self.cost_per_mwh + self.no_load_cost_per_h / self.max_mw
-
-    @property
-    def cold_extra_cost(self) -> float:
-        """How much more a cold start costs than a hot one."""
-        return 0.0 if self.cold_start_cost is None else self.cold_start_cost - self.hot_start_cost
-
-    @property
-    def initially_on(self) -> bool:
-        """Whether it is running when a day begins."""
-        return self.initial_h is not None and self.initial_h > 0
-
-    def timing(self, step_h: float) -> Timing:
-        """Return its times in steps, rounded so that no rule is broken."""
-
-        def at_least(hours: float) -> int:
-            return math.ceil(hours / step_h - 1e-9)
-
-        def at_most(hours: float) -> int:
-            return math.floor(hours / step_h + 1e-9)
-
-        hot_h = self.min_down_h + self.cooling_h
-        held = first_hot = 0
-        if self.initial_h is not None:
-            held = at_least((self.min_up_h if self.initially_on else self.min_down_h) - abs(self.initial_h))
-            first_hot = 0 if self.initially_on else at_most(hot_h + self.initial_h) + 1
-        up, down = max(at_least(self.min_up_h), 1), max(at_least(self.min_down_h), 1)
-        return Timing(up, down, at_most(hot_h), max(held, 0), max(first_hot, 0))
-
-    def ramp_mw(self, step_h: float) -> float | None:
-        """Return the most that its output can change in a step, or None if that never binds."""
-        if self.ramp_mw_per_h is None or self.ramp_mw_per_h * step_h >= self.max_mw - self.min_mw:
-            return None
-        return self.ramp_mw_per_h * step_h
 
 
 @dataclass(frozen=True)
@@ -179,6 +72,9 @@ class PowerSystem:
     import_price_per_mwh : float, optional
         Without it nothing can be imported.
     import_co2_kg_per_mwh : float, default=0
+    cost_curves : mapping, optional
+        For any unit by name, a `LearnedCurve` or a fitted regressor of its hourly cost against its output in MW. It
+        replaces the unit's ``no_load_cost_per_h`` and ``cost_per_mwh``.
     """
 
     units: Sequence[ThermalUnit]
@@ -187,6 +83,7 @@ class PowerSystem:
     wind: WindFarm | None = None
     import_price_per_mwh: float | None = None
     import_co2_kg_per_mwh: float = 0.0
+    cost_curves: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", tuple(self.units))
@@ -197,6 +94,10 @@ class PowerSystem:
         name, count = Counter([*self.names, TURBINES]).most_common(1)[0]
         if count > 1:
             raise InputError(f"The name {name!r} is taken. Give each unit its own, other than {TURBINES!r}.")
+        for name in self.cost_curves:
+            if name not in self.names:
+                raise InputError(f"`cost_curves` names {name!r}, which is not a unit. {suggest(name, self.names)}")
+        object.__setattr__(self, "cost_curves", {name: LearnedCurve.of(one) for name, one in self.cost_curves.items()})
 
     @property
     def names(self) -> list[str]:
@@ -236,31 +137,3 @@ class PowerSystem:
         """Return each unit's capacity in each step of a day: none while its initial rest lasts."""
         resting = np.array([0 if unit.initially_on else unit.timing(step_h).held for unit in self.units])
         return self.column("max_mw")[:, None] * (np.arange(n_steps) >= resting[:, None])
-
-
-def thermal_units(table: pd.DataFrame, existing: Sequence[str] | str = ()) -> list[ThermalUnit]:
-    """Return a unit for each row of a table whose columns are the parameters of `ThermalUnit`.
-
-    An empty cell takes the default. ``existing`` names the units that are built already, or is ``"all"``.
-    """
-    import pandas as pd
-
-    table = table.reset_index() if table.index.name == "name" else table
-    needed = [one.name for one in fields(ThermalUnit) if one.default is MISSING]
-    known = [one.name for one in fields(ThermalUnit) if one.name != "existing"]
-    for column in table.columns.difference(known):
-        raise InputError(f"The units have a column {column!r}, which is unknown. {suggest(column, known)}")
-    for column in needed:
-        if column not in table or table[column].isna().any():
-            raise InputError(f"Every unit needs its {column}. Add that column, or fill its empty cells.")
-    names = [str(name) for name in table["name"]]
-    existing = names if existing == "all" else [existing] if isinstance(existing, str) else list(existing)
-    for name in existing:
-        if name not in names:
-            raise InputError(f"`existing` names {name!r}, which is not a unit. {suggest(name, names)}")
-    units = []
-    for name, row in zip(names, table.to_dict("records"), strict=True):
-        stated: dict[str, Any] = {str(key): cell for key, cell in row.items() if pd.notna(cell)}
-        stated.update(name=name, existing=name in existing)
-        units.append(ThermalUnit(**stated))
-    return units

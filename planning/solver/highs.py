@@ -142,6 +142,7 @@ def _run(highs: highspy.Highs, options: SolverOptions, deadline: Deadline, integ
     else:
         events = [highs.cbSimplexInterrupt, highs.cbIpmInterrupt] if highs.getNumRow() > _INTERRUPTIBLE_ROWS else []
     # HiGHS keeps its first number of threads until reset, and threads left alive make a forked child hang.
+    # Each Python thread has a scheduler of its own, so this disturbs no other solve.
     highspy.Highs.resetGlobalScheduler(True)
     try:
         with _stopped_by_ctrl_c(events):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -39,6 +40,8 @@ _STATUSES: dict[Ending, Status] = {
     Ending.maxIterations: "time_limit",
     Ending.maxEvaluations: "time_limit",
 }
+# Pyomo borrows the process's output and its logger for a solve. Two threads that do so at once can hang.
+_one_thread_in_pyomo = threading.RLock()
 
 
 def find_solver(name: str) -> Any:
@@ -47,7 +50,7 @@ def find_solver(name: str) -> Any:
     known = [known for known in pyo.SolverFactory if not known.startswith("_")]
     if name not in known:
         raise InputError(f"Pyomo knows no solver {name!r}. {suggest(name, known)}")
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+    with _quiet_and_alone():
         solver = pyo.SolverFactory(name)
         if not solver.available(exception_flag=False):
             raise InputError(f"The solver {name!r} is not installed or has no licence. Install it, or use 'highs'.")
@@ -64,7 +67,11 @@ class PyomoBackend:
 
     def run(self, options: SolverOptions, deadline: Deadline, *, integer: np.ndarray, warm_start: bool) -> Outcome:
         """Solve the model, holding the columns marked in ``integer`` to whole numbers."""
-        form, solver = self._form, find_solver(options.name)
+        with _quiet_and_alone(), _borrowed(self._form, integer):
+            return self._read(self._solve(options, deadline, integer, warm_start), options, integer)
+
+    def _solve(self, options: SolverOptions, deadline: Deadline, integer: np.ndarray, warm_start: bool) -> Any:
+        model, solver = self._form.model, find_solver(options.name)
         seconds = math.ceil(min(max(deadline.remaining_s, 1), 1e6))
         if self._option_names:
             settings, arguments = dict(zip(self._option_names, (options.gap, seconds), strict=True)), {}
@@ -72,13 +79,9 @@ class PyomoBackend:
             settings, arguments = {}, {"timelimit": seconds}
         if warm_start and integer.any() and getattr(solver, "warm_start_capable", bool)():
             arguments["warmstart"] = True
-        with _borrowed(form, integer), LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            if hasattr(solver, "set_instance"):
-                solver.set_instance(form.model)
-            results = solver.solve(
-                form.model, load_solutions=False, options=settings | {**options.options}, **arguments
-            )
-            return self._read(results, options, integer)
+        if hasattr(solver, "set_instance"):
+            solver.set_instance(model)
+        return solver.solve(model, load_solutions=False, options=settings | {**options.options}, **arguments)
 
     def _read(self, results: Any, options: SolverOptions, integer: np.ndarray) -> Outcome:
         form, ending = self._form, results.solver.termination_condition
@@ -107,6 +110,12 @@ class PyomoBackend:
         activity = form.matrix() @ point
         excess = np.maximum(form.row_lower - activity, activity - form.row_upper) / (1 + np.abs(activity))
         return bool((excess < 1e-5).all() and (np.abs(point - point.round())[integer] < 1e-4).all())
+
+
+@contextmanager
+def _quiet_and_alone() -> Iterator[None]:
+    with _one_thread_in_pyomo, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        yield
 
 
 @contextmanager

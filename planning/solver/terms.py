@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import platform
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -95,7 +96,10 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 class Deadline:
-    """One time limit for a series of solves. It holds in worker processes too."""
+    """One time limit for a series of solves. It holds in worker processes too.
+
+    Clocks on two machines need not agree, so another machine starts from the time that was left when it was sent.
+    """
 
     def __init__(self, time_limit_s: float) -> None:
         self._end = time.monotonic() + time_limit_s
@@ -109,6 +113,18 @@ class Deadline:
     def passed(self) -> bool:
         """Whether the time is up."""
         return self.remaining_s == 0
+
+    def __getstate__(self) -> tuple[str, float, float, float]:
+        return platform.node(), _clock_start(), self._end, self.remaining_s
+
+    def __setstate__(self, state: tuple[str, float, float, float]) -> None:
+        machine, clock_start, end, remaining_s = state
+        same_clock = machine == platform.node() and abs(clock_start - _clock_start()) < 1
+        self._end = end if same_clock else time.monotonic() + remaining_s
+
+
+def _clock_start() -> float:
+    return time.time() - time.monotonic()
 
 
 class Outcome(NamedTuple):

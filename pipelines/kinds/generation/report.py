@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipelines.kinds.generation import charts
 from pipelines.kinds.generation.schema import GenerationCase
-from pipelines.report import Block, Details, Row, Section, designs, format_number
+from pipelines.report import Block, Details, Row, Section, curves, designs, format_number
 from planning import GenerationPlan, GenerationProblem
 from planning.economics import DAYS_A_YEAR
 from planning.generation.system import TURBINES
@@ -107,6 +107,16 @@ class Report:
         text = f"It falls short on {count_of(len(short), 'day')}. These are the worst; replay_days.csv has all."
         table = worst.rename(columns=_HEADINGS).rename_axis("Day")
         return [Section("On the real days", [designs.short_days_chart(replay.days), text, table])]
+
+    def cost_curves(self) -> list[Section]:
+        """Return the cost curves of the units that are built, and what the plan costs on them."""
+        plan = self.plan
+        text = (
+            f"The plan and its bound are on the pieces, where it costs {format_number(plan.cost)}. On the surrogates "
+            f"themselves the same schedules cost {format_number(plan.true_cost)}. The outputs shown are those of "
+            f"{'the real days' if plan.replay else plan.bound_on}."
+        )
+        return curves.section(plan.curves, "MW", "Cost an hour", [text])
 
     def approaches(self, plans: Mapping[str, GenerationPlan]) -> list[Section]:
         """Return the approaches side by side."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -12,8 +13,8 @@ from pipelines.cases.design import caught_warnings
 from pipelines.cases.sources import Series
 from pipelines.kinds.generation.report import Report
 from pipelines.kinds.generation.schema import GenerationCase, ScenarioCounts
-from pipelines.kinds.generation.units import read_units
-from pipelines.report import designs
+from pipelines.kinds.generation.units import cost_curves, read_units
+from pipelines.report import curves, designs
 from pipelines.results import Outcome
 from planning import Days, GenerationPlan, GenerationProblem, PowerSystem, ThermalUnit, WindFarm
 from planning.generation.problem import APPROACHES
@@ -30,6 +31,7 @@ def run(case: GenerationCase) -> Outcome:
         series["wind_speed"] = case.wind_speed
     read = read_days(series, {"demand_mw": "MW", "wind_speed": "m/s"}, step_h=case.step_h)
     notes = [*table.warnings, *read.days.warnings]
+    notes += case.turbine.extrapolation(case.wind_speed, read.days) if case.turbine else []
     with caught_warnings(notes):
         outcome = _outcome(case, _problem(case, units, read.days))
     if case.wind_speed and not case.turbine:
@@ -43,9 +45,9 @@ def _problem(case: GenerationCase, units: list[ThermalUnit], days: Days) -> Gene
         wind = WindFarm(
             turbine.to_turbine(), turbine.cost, turbine.co2_kg_per_mwh, turbine.max_count, speed.height_m, speed.shear
         )
-    finance = case.finance.to_finance()
+    imports = case.import_price_per_mwh, case.import_co2_kg_per_mwh
     return GenerationProblem(
-        PowerSystem(units, finance, case.reserve, wind, case.import_price_per_mwh, case.import_co2_kg_per_mwh),
+        PowerSystem(units, case.finance.to_finance(), case.reserve, wind, *imports, cost_curves(case, units)),
         days,
         approach=case.approach,
         scenarios=case.scenarios.model_dump() if isinstance(case.scenarios, ScenarioCounts) else case.scenarios,
@@ -60,12 +62,12 @@ def _outcome(case: GenerationCase, problem: GenerationProblem) -> Outcome:
     plan, report = plans[0], Report(case, problem, plans)
     if not plan.found:
         return designs.without_a_design(plans, [report.shortage(), *report.sweep()])
-    result = designs.result_keys(plan) | designs.sweep_keys(plans) | {"thermal_mw": plan.thermal_mw}
+    result = _result_keys(plan) | curves.result_keys(plan.curves) | designs.sweep_keys(plans, _result_keys)
     approaches = _approaches(case, problem, plan)
     information = problem.information_value(plan.co2_cap_t) if case.value_of_information else None
     extreme = None if case.extreme_share is None else problem.cost_with_extreme_days(plan, case.extreme_share)
     optional = {
-        "approaches": {name: {"status": one.status, **designs.result_keys(one)} for name, one in approaches.items()},
+        "approaches": {name: {"status": one.status, **_result_keys(one)} for name, one in approaches.items()},
         "value_of_information": information and designs.information_keys(information),
         "cost_with_extreme_days": extreme,
         "added_days": plan.added_days,
@@ -76,16 +78,21 @@ def _outcome(case: GenerationCase, problem: GenerationProblem) -> Outcome:
         answer=report.answer(extreme),
         cautions=report.cautions(),
         result=result | {key: value for key, value in optional.items() if value},
-        tables=designs.tables(plans) | _tables(plan),
+        tables=designs.tables(plans) | _tables(plan) | curves.tables(plan.curves),
         sections=[
             report.trust(),
             *report.real_days(),
+            *report.cost_curves(),
             *report.approaches(approaches),
             *report.sweep(),
             *designs.information_section(information, "the scenarios"),
             *report.detail(),
         ],
     )
+
+
+def _result_keys(plan: GenerationPlan) -> dict[str, Any]:
+    return designs.result_keys(plan) | {"thermal_mw": plan.thermal_mw, "true_cost": plan.true_cost}
 
 
 def _approaches(case: GenerationCase, problem: GenerationProblem, plan: GenerationPlan) -> dict[str, GenerationPlan]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pipelines.cases.curves import CurveKeys
 from pipelines.cases.design import DesignCase
 from pipelines.cases.schema import Keys, OneOrMany
 from pipelines.cases.sources import Series, Source
@@ -32,26 +33,44 @@ class ScenarioCounts(Keys):
 class GenerationCase(DesignCase):
     """Choose thermal units and turbines for a demand, and commit the units day by day."""
 
-    demand_mw: Series = Field(description="The demand.")
-    units: Source = Field(description="A table with a row for each thermal unit.")
+    demand_mw: Series = Field(description="The demand for electricity.")
+    units: Source = Field(
+        description="A table with a row for each thermal unit; [its columns](generation.md#the-table-of-units)."
+    )
     existing: Annotated[list[str], OneOrMany] = Field(
         [], description="The units that are built already, at no capital cost: a list of names, or `all`."
+    )
+    cost_curves: dict[str, CurveKeys | None] | None = Field(
+        None,
+        description="By a unit's name, its learned hourly cost against its output in MW. It replaces the unit's "
+        "`no_load_cost_per_h` and `cost_per_mwh`.",
     )
     wind_speed: WindSpeed | None = Field(None, description="The measured wind, if turbines may be built.")
     turbine: CandidateTurbine | None = Field(None, description="The turbine on offer.")
     reserve: float = Field(0.0, ge=0, le=1, description="The share by which running thermal capacity exceeds demand.")
-    import_price_per_mwh: float | None = Field(None, ge=0, description="The price at which shortfalls are bought.")
+    import_price_per_mwh: float | None = Field(
+        None,
+        ge=0,
+        description="Shortfalls are bought at this price, in the plan and in the replay. Imports need no reserve.",
+    )
     import_co2_kg_per_mwh: float = Field(0.0, ge=0, description="The emissions of what is bought.")
     extreme_share: float | None = Field(
-        None, ge=0, le=1, description="Also price the plan with this share of all days at the worst case, importing."
+        None,
+        ge=0,
+        le=1,
+        description="Also price the plan as if this share of all days were the worst day. It needs an import price.",
     )
     approach: Literal["deterministic", "worst_case", "stochastic"] = Field(
         "stochastic", description="Plan on the mean day, on each hour's highest demand with no wind, or on scenarios."
     )
     scenarios: ScenarioCounts | Count | Literal["auto", "all"] = Field(
-        "auto", description="Clusters of each series; one number of joint clusters; `auto`; or `all` the real days."
+        "auto",
+        description="The clusters of each series, whose combinations are the scenarios; or one number of joint "
+        "clusters, which keep the series' dependence; or `auto`; or `all` to plan on every real day.",
     )
-    compare: bool = Field(True, description="Also plan by the other approaches, for the report.")
+    compare: bool = Field(
+        True, description="Also plan by the other two approaches for the report, for at most two minutes each."
+    )
     method: Literal["decomposition", "extensive"] = Field(
         "decomposition", description="`extensive` solves all scenarios as one MILP: the slow reference."
     )

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterable
 from dataclasses import fields, replace
 
 import pandas as pd
 
+from pipelines.cases.curves import CurveKeys
 from pipelines.kinds.generation.schema import GenerationCase
 from pipelines.reading import Table
 from pipelines.reading.table import name_files
 from planning import ThermalUnit, thermal_units
+from planning.curves import LearnedCurve
 from surrogate.errors import InputError
 
 _COLUMNS = [field.name for field in fields(ThermalUnit) if field.name != "existing"]
@@ -34,8 +37,9 @@ def read_units(case: GenerationCase) -> tuple[list[ThermalUnit], Table]:
         raise InputError(f"{place} has two columns for {frame.columns[frame.columns.duplicated()][0]}. Remove one.")
     if "name" in frame:
         frame["name"] = frame["name"].map(lambda name: f"{name:.15g}" if isinstance(name, float) else name, "ignore")
-    names = {str(name).strip().casefold(): str(name) for name in frame.get("name", [])}
-    existing = [names.get(name.strip().casefold(), name) for name in case.existing]
+    existing = [_as_spelled(name, frame.get("name", [])) for name in case.existing]
+    if "name" in frame and (curved := frame["name"].isin(_curve_keys(case, frame["name"]))).any():
+        frame.loc[curved, "cost_per_mwh"] = 0.0
     try:
         units = thermal_units(frame.dropna(how="all"), "all" if existing == ["all"] else existing)
     except InputError as error:
@@ -45,6 +49,23 @@ def read_units(case: GenerationCase) -> tuple[list[ThermalUnit], Table]:
     if "co2_kg_per_mwh" not in frame and (case.co2_cap_t or any(case.cuts)):
         raise InputError(f"{place} has no column co2_kg_per_mwh, which a limit on CO2 needs.")
     return units, replace(table, warnings=(*table.warnings, *warnings))
+
+
+def cost_curves(case: GenerationCase, units: list[ThermalUnit]) -> dict[str, LearnedCurve]:
+    """Return the case's learned curves, by their units' names."""
+    ratings_mw = {unit.name: unit.max_mw for unit in units}
+    return {
+        name: keys.to_curve("MW", rating=ratings_mw.get(name)) for name, keys in _curve_keys(case, ratings_mw).items()
+    }
+
+
+def _curve_keys(case: GenerationCase, names: Iterable[object]) -> dict[str, CurveKeys]:
+    return {_as_spelled(name, names): keys for name, keys in (case.cost_curves or {}).items() if keys}
+
+
+def _as_spelled(name: str, names: Iterable[object]) -> str:
+    """Return a name as the table spells it, whatever its letter case and outer spaces."""
+    return next((str(one) for one in names if str(one).strip().casefold() == name.strip().casefold()), name)
 
 
 def _column(tag: str, unit: str) -> str:

@@ -1,7 +1,9 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LinearRegression
 
 from pipelines import run_case
 from pipelines.cases.loading import load_case
@@ -22,6 +24,26 @@ def test_the_ten_unit_day_costs_what_is_known(shared, tmp_path):
     result = outcome(case, units=str(tmp_path / "units.csv")).result
     assert result["cost"]["total"] / 365 == pytest.approx(563_431.25, abs=0.01)
     assert (result["cost"]["capital"], result["replay"]["short_hours"]) == (0, 0)
+
+
+def test_a_curve_learned_from_noisy_readings_gives_the_ten_unit_day_its_cost(shared, tmp_path):
+    random, units = np.random.default_rng(0), pd.read_csv(shared / "data" / "thermal-units.csv", index_col="name")
+    mw, line = random.uniform(150, 455, 600), ["no_load_cost_per_h", "cost_per_mwh"]
+    cost_per_h = np.polynomial.polynomial.polyval(mw, units.loc["unit1", line]) + random.normal(0, 50, len(mw))
+    pd.DataFrame({"mw": mw, "cost_per_h": cost_per_h}).to_csv(tmp_path / "readings.csv", index=False)
+    learning = {"kind": "surrogate", "data": str(tmp_path / "readings.csv"), "targets": ["cost_per_h"]}
+    learned = run_case(learning | {"families": "ridge", "cleaners": "iqr"}, tmp_path / "learned", jobs=1)
+
+    units.loc["unit1", line] = np.nan
+    units.to_csv(tmp_path / "units.csv")
+    curve = {"model": str(learned.folder), "input": "mw", "target": "cost_per_h"}
+    settings = {"units": str(tmp_path / "units.csv"), "cost_curves": {"unit1": curve}, "solver.gap": 1e-4}
+    run = run_case(shared / "cases" / "ten-unit-day.yaml", tmp_path / "plan", overrides=settings, jobs=1)
+    assert run["cost"]["total"] / 365 == pytest.approx(564_837.13, rel=1e-3)
+    assert run["true_cost"] == pytest.approx(run["cost"]["total"], rel=1e-4)
+    assert (run["curves"]["unit1"]["hours_outside_range"], run["warnings"]) == (0, [])
+    assert pd.read_csv(run.folder / "curves.csv")["yearly_hours"].sum() == pytest.approx(8760)
+    assert "Learned curves" in run.report.read_text()
 
 
 def test_ontario_reproduces_the_published_table(shared):
@@ -74,6 +96,16 @@ def test_the_example_writes_a_sweep_and_the_days_that_fall_short(example):
 
 
 QUICK = {"step_h": 6, "approach": "deterministic", "co2_cut": 0, "replay": False, "compare": False, "existing": []}
+
+
+def test_a_cost_curve_in_other_units_and_beyond_its_range(example):
+    model = LinearRegression().fit(pd.DataFrame({"load (%)": [40, 80]}), [280, 560])
+    curve = {"model": model, "scale": 2, "ranges": {"load (%)": [40, 80]}}
+    found = outcome(example, **QUICK | {"existing": ["old_steam"], "cost_curves": {"Old_Steam": curve}})
+    np.testing.assert_allclose(found.result["curves"]["old_steam"]["breakpoints"], [[25, 500], [70, 1400]])
+    assert any("28 to 56 MW" in caution and "as far as 70 MW" in caution for caution in found.cautions)
+    with pytest.raises(InputError, match="Did you mean 'old_steam'"):
+        outcome(example, **QUICK | {"cost_curves": {"old_stem": curve}})
 
 
 def test_a_table_of_units_as_a_spreadsheet_saves_it(example):

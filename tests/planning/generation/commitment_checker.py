@@ -8,8 +8,8 @@ import pytest
 SLACK = 1e-5
 
 
-def unit_cost(unit, on, output_mw, step_h):
-    """Assert that one unit's day keeps its rules, and return its cost."""
+def unit_cost(unit, on, output_mw, step_h, curve=None):
+    """Assert that one unit's day keeps its rules, and return its cost. ``curve`` is its hourly cost against MW."""
     state = unit.initial_h is not None and unit.initial_h > 0
     lasted_h = math.inf if unit.initial_h is None else abs(unit.initial_h)
     cost, before_mw = 0.0, None
@@ -24,16 +24,16 @@ def unit_cost(unit, on, output_mw, step_h):
         if running and before_mw is not None and unit.ramp_mw_per_h is not None:
             assert abs(mw - before_mw) <= unit.ramp_mw_per_h * step_h + SLACK, f"{unit.name} ramps too fast"
         before_mw = mw if running else None
-        cost += step_h * (running * unit.no_load_cost_per_h + mw * unit.cost_per_mwh)
+        cost += step_h * running * (curve(mw) if curve else unit.no_load_cost_per_h + mw * unit.cost_per_mwh)
     return cost
 
 
-def check_plan(system, plan, turbine_mw=None):
+def check_plan(system, plan, turbine_mw=None, curves=None):
     """Assert every rule in every scenario, and that the plan's cost and CO2 are those of its schedules."""
     built = [unit for unit in system.units if plan.design[unit.name]]
     assert list(plan.output_mw) == [unit.name for unit in built]
     assert all(plan.design[unit.name] for unit in system.units if unit.existing)
-    daily_cost = daily_kg = 0.0
+    daily_cost, daily_kg, curves = 0.0, 0.0, curves or {}
     for position, (name, probability) in enumerate(plan.scenarios["probability"].items()):
         steps, on, output = plan.steps.loc[name], plan.commitment.loc[name], plan.output_mw.loc[name]
         step_h, bought = 24 / len(steps), steps["import_mw"]
@@ -44,7 +44,7 @@ def check_plan(system, plan, turbine_mw=None):
         assert system.import_price_per_mwh is not None or not bought.any()
         if turbine_mw is not None:
             assert (steps["wind_mw"] <= plan.design["turbines"] * turbine_mw[position] + SLACK).all()
-        cost = sum(unit_cost(unit, on[unit.name], output[unit.name], step_h) for unit in built)
+        cost = sum(unit_cost(unit, on[unit.name], output[unit.name], step_h, curves.get(unit.name)) for unit in built)
         daily_cost += probability * (cost + step_h * bought.sum() * (system.import_price_per_mwh or 0))
         kg = sum(unit.co2_kg_per_mwh * output[unit.name].sum() for unit in built)
         kg += bought.sum() * system.import_co2_kg_per_mwh
@@ -56,7 +56,8 @@ def check_plan(system, plan, turbine_mw=None):
     years = sum((1 + system.finance.rate) ** -year for year in range(1, system.finance.years + 1))
     assert plan.scenarios["probability"].sum() == pytest.approx(1)
     assert plan.costs["capital"] == pytest.approx(capital)
-    assert plan.cost == pytest.approx(capital + 365 * years * daily_cost)
+    assert plan.true_cost == pytest.approx(capital + 365 * years * daily_cost)
+    assert plan.cost == pytest.approx(plan.true_cost, rel=1e-3 if curves else 1e-9)
     assert plan.co2_t == pytest.approx(0.365 * daily_kg)
     assert plan.co2_cap_t is None or plan.co2_t <= plan.co2_cap_t * (1 + 1e-6)
     assert plan.lower_bound <= plan.cost

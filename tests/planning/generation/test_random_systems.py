@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,9 +7,12 @@ import pytest
 from joblib import parallel_config
 
 from planning import Finance, GenerationProblem, PowerSystem, SolverOptions, ThermalUnit, Turbine, WindFarm, cut_days
+from planning.generation import relaxation
+from planning.generation.scenarios import Scenarios
 from planning.generation.search import Search
 from planning.solver import Deadline
 from tests.planning.generation.commitment_checker import check_plan, unit_cost
+from tests.planning.generation.test_cost_curves import Corners
 
 TURBINE = Turbine(rated_kw=3000, power_curve=[(0, 0), (12, 3000), (40, 3000)])
 
@@ -45,9 +49,43 @@ def random_case(seed, n_days=3, step_h=4):
     return system, pd.DataFrame({"demand_mw": demand_mw, "wind_speed": random.uniform(0, 13, len(time))}, time)
 
 
+def random_curves(system, seed):
+    """Return a convex curve, and two that bend both ways."""
+    random, curves = np.random.default_rng(seed), {}
+    for unit, order in zip(system.units, (np.sort, np.array, np.array), strict=False):
+        mw, slopes = np.linspace(unit.min_mw, unit.max_mw, 5), order(random.uniform(5, 70, 4))
+        curves[unit.name] = Corners(mw, np.cumsum([random.uniform(200, 900), *(slopes * np.diff(mw))]))
+    return curves
+
+
 @pytest.mark.parametrize(("seed", "co2_cut"), [*((seed, 0) for seed in range(7)), *((seed, 0.1) for seed in range(4))])
 def test_both_methods_keep_every_rule_and_agree(seed, co2_cut):
-    system, data = random_case(seed)
+    assert_both_methods_agree(*random_case(seed), co2_cut)
+
+
+@pytest.mark.parametrize(("seed", "co2_cut"), [(1, 0), (2, 0), (3, 0), (4, 0), (1, 0.1), (3, 0.1)])
+def test_both_methods_agree_on_cost_curves(seed, co2_cut):
+    system, data = random_case(seed, n_days=2)
+    curves = random_curves(system, seed)
+    assert_both_methods_agree(replace(system, cost_curves=curves), data, co2_cut, curves)
+
+
+@pytest.mark.parametrize(("seed", "co2_cut"), [(1, 0), (2, 0), (1, 0.1), (3, 0.1)])
+def test_pooling_days_keeps_the_bound_true(seed, co2_cut, monkeypatch):
+    monkeypatch.setattr(relaxation, "_MOST_POOLS", 2)
+    assert_both_methods_agree(*random_case(seed, n_days=4, step_h=6), co2_cut)
+
+
+def test_pools_hold_like_days_and_keep_the_mean():
+    demand_mw = np.array([[10.0, 11], [50, 52], [11, 10], [51, 50], [900, 900]])
+    days = Scenarios(tuple("abcde"), np.array([0.1, 0.2, 0.3, 0.4, 0]), demand_mw, 0 * demand_mw, 12)
+    pools, shares = days.pooled(2)
+    np.testing.assert_allclose(sorted(shares.tolist()), [[0, 1 / 3, 0, 2 / 3, 0], [0.25, 0, 0.75, 0, 0]])
+    np.testing.assert_allclose(pools.mean().demand_mw, days.mean().demand_mw)
+    assert len(replace(days, demand_mw=0 * demand_mw + 0.1).pooled(3)[0]) == 1
+
+
+def assert_both_methods_agree(system, data, co2_cut, curves=None):
     problems = [
         GenerationProblem(system, data, scenarios="all", method=method, solver=SolverOptions(gap=1e-3))
         for method in ("decomposition", "extensive")
@@ -60,7 +98,7 @@ def test_both_methods_keep_every_rule_and_agree(seed, co2_cut):
         assert ours.reason == reference.reason != ""
         return
     for plan in (ours, reference):
-        check_plan(system, plan, TURBINE.power_kw(cut_days(data)["wind_speed"]) / 1000)
+        check_plan(system, plan, TURBINE.power_kw(cut_days(data)["wind_speed"]) / 1000, curves)
         assert plan.gap <= 1.01e-3
     assert ours.lower_bound <= reference.cost * (1 + 1e-7)
     assert reference.lower_bound <= ours.cost * (1 + 1e-7)
