@@ -1,11 +1,13 @@
+from .curves import LearnedCurve as LearnedCurve
 from .district import plan_district as plan_district
 from .economics import Finance as Finance
+from .embedding.block import embed as embed
+from .generation.plan import GenerationPlan as GenerationPlan
 from .generation.problem import GenerationProblem as GenerationProblem
-from .generation.refinement import GenerationPlan as GenerationPlan
 from .generation.system import PowerSystem as PowerSystem
-from .generation.system import ThermalUnit as ThermalUnit
 from .generation.system import WindFarm as WindFarm
-from .generation.system import thermal_units as thermal_units
+from .generation.units import ThermalUnit as ThermalUnit
+from .generation.units import thermal_units as thermal_units
 from .hub.equipment import CHP as CHP
 from .hub.equipment import Boiler as Boiler
 from .hub.equipment import Electrolyser as Electrolyser

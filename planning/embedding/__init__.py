@@ -1,0 +1,1 @@
+"""Fitted regressors as constraints of a Pyomo model."""

@@ -1,0 +1,226 @@
+"""A fitted regressor, with its scaling and selection, as affine layers with a ReLU between each two."""
+
+from __future__ import annotations
+
+from functools import reduce, singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.decomposition import PCA
+from sklearn.feature_selection import SelectorMixin
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import RANSACRegressor, SGDRegressor
+from sklearn.linear_model._base import LinearModel
+from sklearn.neural_network import MLPRegressor
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    MaxAbsScaler,
+    MinMaxScaler,
+    PolynomialFeatures,
+    RobustScaler,
+    StandardScaler,
+)
+from sklearn.svm import SVR
+
+from surrogate.cleaning.base import OutlierRemover
+from surrogate.errors import InputError
+from surrogate.features.gaps import GapFiller
+from surrogate.models.ann import ANNRegressor
+from surrogate.selection.sensor import SoftSensor
+
+_EXACT_FAMILIES = 'SurrogateSelector(["ridge", "lasso", "ann"], quadratic=False, log_target=False)'
+
+
+class Affine(NamedTuple):
+    """The map from rows ``X`` to ``X @ weights + biases``."""
+
+    weights: np.ndarray
+    biases: np.ndarray
+
+    def then(self, after: Affine) -> Affine:
+        """Return this map followed by another."""
+        return Affine(self.weights @ after.weights, self.biases @ after.weights + after.biases)
+
+
+def evaluate(layers: list[Affine], X: np.ndarray) -> np.ndarray:
+    """Return the network's value for each row."""
+    for layer in layers[:-1]:
+        X = np.maximum(X @ layer.weights + layer.biases, 0)
+    return np.asarray(X @ layers[-1].weights + layers[-1].biases).ravel()
+
+
+def _refusal(cause: str, remedy: str) -> InputError:
+    return InputError(f"The model cannot be embedded exactly: {cause}. {remedy}, or choose with {_EXACT_FAMILIES}.")
+
+
+@singledispatch
+def layers_of(model: Any) -> list[Affine]:
+    """Return the layers of a fitted regressor. A linear one has a single layer.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> [layer] = layers_of(LinearRegression().fit([[0.0], [1.0]], [1.0, 4.0]))
+    >>> layer.weights.round(6).tolist(), layer.biases.round(6).tolist()
+    ([[3.0]], [1.0])
+    """
+    if hasattr(model, "best_estimator_"):
+        return layers_of(model.best_estimator_)
+    if hasattr(model, "cv_results_"):
+        raise InputError("The search kept no model to embed. Fit it with refit=True.")
+    raise _refusal(f"{type(model).__name__} is neither linear nor a ReLU network", "Fit Ridge or ANNRegressor")
+
+
+@layers_of.register(LinearModel)
+@layers_of.register(SGDRegressor)
+def _linear(model: Any) -> list[Affine]:
+    weights = np.atleast_2d(np.asarray(model.coef_, dtype=float)).T
+    return [Affine(weights, np.zeros(weights.shape[1]) + model.intercept_)]
+
+
+@layers_of.register(PLSRegression)
+def _partial_least_squares(model: Any) -> list[Affine]:
+    return [_scaling(model._x_mean, 1.0, model.n_features_in_).then(_linear(model)[0])]
+
+
+@layers_of.register(SVR)
+def _support_vectors(model: Any) -> list[Affine]:
+    if model.kernel != "linear":
+        raise _refusal(f"an SVR with the kernel {model.kernel!r} is curved", "Fit a linear kernel or ANNRegressor")
+    return _linear(model)
+
+
+@layers_of.register(RANSACRegressor)
+def _consensus(model: Any) -> list[Affine]:
+    return layers_of(model.estimator_)
+
+
+@layers_of.register(SoftSensor)
+def _sensor(model: SoftSensor) -> list[Affine]:
+    return layers_of(model.model_)
+
+
+@layers_of.register(MLPRegressor)
+@layers_of.register(ANNRegressor)
+def _network(model: Any) -> list[Affine]:
+    if getattr(model, "out_activation_", "identity") != "identity":
+        raise _refusal("the network's output is an exponential", 'Fit it with loss="squared_error"')
+    layers = [Affine(w.astype(float), b.astype(float)) for w, b in zip(model.coefs_, model.intercepts_, strict=True)]
+    if model.activation == "identity":
+        return [reduce(Affine.then, layers)]
+    if model.activation != "relu":
+        raise _refusal(f"the activation {model.activation!r} is curved", 'Fit the network with activation="relu"')
+    return layers
+
+
+@layers_of.register(TransformedTargetRegressor)
+def _transformed_target(model: Any) -> list[Affine]:
+    *hidden, last = layers_of(model.regressor_)
+    try:
+        forwards = _affine(model.transformer_, len(last.biases))
+    except InputError:
+        raise _refusal(
+            "its target is transformed by a logarithm or another curve", "Scale the target with StandardScaler only"
+        ) from None
+    inverse = np.linalg.inv(forwards.weights)
+    return [*hidden, last.then(Affine(inverse, -forwards.biases @ inverse))]
+
+
+@layers_of.register(Pipeline)
+def _pipeline(model: Any) -> list[Affine]:
+    *steps, last = (step for _, step in model.steps)
+    first, *others = layers_of(last)
+    known = (step.n_features_in_ for step in steps if hasattr(step, "n_features_in_"))
+    return [_chained(steps, next(known, len(first.weights))).then(first), *others]
+
+
+def _chained(steps: list[Any], count: int) -> Affine:
+    so_far = _scaling(0.0, 1.0, count)
+    for step in steps:
+        so_far = so_far.then(_affine(step, len(so_far.biases)))
+    return so_far
+
+
+def _scaling(offset: Any, scale: Any, count: int) -> Affine:
+    """Return ``(X - offset) / scale``."""
+    return Affine(np.eye(count) / scale, np.zeros(count) - offset / scale)
+
+
+def _selection(kept: Any, count: int) -> Affine:
+    weights = np.eye(count)[:, kept]
+    return Affine(weights, np.zeros(weights.shape[1]))
+
+
+@singledispatch
+def _affine(step: Any, count: int) -> Affine:
+    """Return what a step does to ``count`` columns."""
+    # Removers act only in fitting, and a model's variables have no gaps.
+    is_idle = step is None or isinstance(step, str | OutlierRemover | GapFiller)
+    if is_idle or (isinstance(step, FunctionTransformer) and step.func is None):
+        return _scaling(0.0, 1.0, count)
+    raise _refusal(f"the step {type(step).__name__} is not known to be linear", "Scale with StandardScaler")
+
+
+@_affine.register(StandardScaler)
+def _standard(step: Any, count: int) -> Affine:
+    return _scaling(step.mean_ if step.with_mean else 0.0, step.scale_ if step.with_std else 1.0, count)
+
+
+@_affine.register(RobustScaler)
+def _robust(step: Any, count: int) -> Affine:
+    return _scaling(step.center_ if step.with_centering else 0.0, step.scale_ if step.with_scaling else 1.0, count)
+
+
+@_affine.register(MinMaxScaler)
+@_affine.register(MaxAbsScaler)
+def _by_extremes(step: Any, count: int) -> Affine:
+    if step.clip:
+        raise _refusal(f"{type(step).__name__} clips its inputs", "Fit it with clip=False")
+    return Affine(np.diag(step.scale_), step.min_) if hasattr(step, "min_") else _scaling(0.0, step.scale_, count)
+
+
+@_affine.register(SelectorMixin)
+def _selector(step: Any, count: int) -> Affine:
+    return _selection(step.get_support(), count)
+
+
+@_affine.register(SimpleImputer)
+def _imputer(step: Any, count: int) -> Affine:
+    if step.add_indicator or step.missing_values == step.missing_values:
+        raise _refusal("its SimpleImputer marks gaps or replaces a number", "Impute only NaN, with no indicator")
+    return _selection(step.keep_empty_features | ~np.isnan(step.statistics_.astype(float)), count)
+
+
+@_affine.register(PCA)
+def _components(step: Any, count: int) -> Affine:
+    weights = step.components_.T / (np.sqrt(step.explained_variance_) if step.whiten else 1.0)
+    return Affine(weights, -step.mean_ @ weights)
+
+
+@_affine.register(PolynomialFeatures)
+def _products(step: Any, count: int) -> Affine:
+    degrees = step.powers_.sum(axis=1)
+    if degrees.max() > 1:
+        raise _refusal("it has quadratic or higher terms", "Fit ANNRegressor in their place")
+    return Affine(step.powers_.T.astype(float), (degrees == 0).astype(float))
+
+
+@_affine.register(Pipeline)
+def _steps(step: Any, count: int) -> Affine:
+    return _chained([inner for _, inner in step.steps], count)
+
+
+@_affine.register(ColumnTransformer)
+def _by_column(step: Any, count: int) -> Affine:
+    weights, biases = [], []
+    for name, inner, _ in step.transformers_:
+        columns = step._transformer_to_input_indices[name]
+        if inner != "drop" and len(columns):
+            part = _selection(columns, count).then(_affine(inner, len(columns)))
+            factor = (step.transformer_weights or {}).get(name, 1.0)
+            weights.append(factor * part.weights)
+            biases.append(factor * part.biases)
+    return Affine(np.hstack(weights), np.concatenate(biases))
