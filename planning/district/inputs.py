@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from planning.district.geometry import look_like_degrees, to_metres
-from planning.district.loads import HOURS_A_YEAR, Loads
+from planning.district.loads import HOURS_A_YEAR, NEARLY_A_YEAR_DAYS, Loads
 from surrogate.errors import InputError
 
 _AUTO_STEPS = 20
@@ -105,6 +105,6 @@ def doubts(buildings: pd.DataFrame, days: float) -> list[str]:
             f"There is no heat load at {name_buildings(unheated)}. Within a radius, such a building still gets its "
             "pipe, unless the routine is `network`."
         )
-    if days < 330:
-        found.append(f"The loads cover {days:g} days, which were taken to stand for the whole year.")
+    if days < NEARLY_A_YEAR_DAYS:
+        found.append(f"The data's {days:g} days stand for a whole year. Seasons that they miss are not served.")
     return found

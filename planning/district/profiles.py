@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from planning.district.loads import HOURS_A_YEAR
+from planning.district.loads import HOURS_A_YEAR, NEARLY_A_YEAR_DAYS
 from planning.reduction.days import cut_days
 from surrogate.errors import InputError, suggest
 
@@ -37,7 +37,6 @@ _BY_USE = {
 _GENERAL = ("GHD", "g0")
 # The national mix of ages of dwellings.
 _DWELLING_CLASS = 11
-_LEAST_DAYS = 330
 _COLDEST_C, _WARMEST_C = -20, 39
 
 
@@ -61,7 +60,11 @@ class StandardLoads:
 
 
 def standard_loads(
-    buildings: pd.DataFrame, temperature_c: pd.Series, profiles: Mapping[str, tuple[str, str]] | None = None
+    buildings: pd.DataFrame,
+    temperature_c: pd.Series,
+    profiles: Mapping[str, tuple[str, str]] | None = None,
+    *,
+    step_h: float | None = None,
 ) -> StandardLoads:
     """Spread each building's yearly heat and electricity over the hours of a year.
 
@@ -74,8 +77,10 @@ def standard_loads(
         A year or more of outdoor temperatures. Without dates, it begins on a Monday, 1 January.
     profiles : mapping of str to (str, str), optional
         The heat and the electricity profile of a use, in place of those that its name suggests.
+    step_h : float, optional
+        As for `cut_days`.
     """
-    days = cut_days(temperature_c.rename("temperature"))
+    days = cut_days(temperature_c.rename("temperature"), step_h=step_h)
     _check_temperature(days["temperature"])
     index = days.to_frame().index
     stamps = index if days.dated else pd.Timestamp("2001-01-01") + pd.to_timedelta(index * days.step_h, "h")
@@ -114,7 +119,7 @@ def _known(heat: str, electricity: str) -> tuple[str, str]:
 
 
 def _check_temperature(by_day: np.ndarray) -> None:
-    if len(by_day) < _LEAST_DAYS:
+    if len(by_day) < NEARLY_A_YEAR_DAYS:
         raise InputError(
             f"The temperature covers {len(by_day)} days, too few to spread yearly totals over. Give a whole year."
         )

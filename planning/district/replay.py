@@ -19,7 +19,7 @@ _MERIT_BANDS = 8
 
 
 @dataclass(frozen=True)
-class YearCheck:
+class DistrictReplay:
     """How a layout fares in every step of the data.
 
     Attributes
@@ -37,7 +37,7 @@ class YearCheck:
     most_short_kw: float
 
 
-def replay(groups: Sequence[Group], year: Loads, step_h: float, terms: Terms) -> YearCheck:
+def replay(groups: Sequence[Group], year: Loads, step_h: float, terms: Terms) -> DistrictReplay:
     """Operate a single plant at its best, and several plants on one network in order of merit."""
     cost, short_kw = 0.0, np.zeros(len(year.hours))
     for members, supply in groups:
@@ -48,7 +48,7 @@ def replay(groups: Sequence[Group], year: Loads, step_h: float, terms: Terms) ->
         cost += Energy.of(supply.plants, chp_kw, boiler_kw, loads, terms).cost(terms)
         short_kw += _lacking_kw(loads, chp_kw, boiler_kw, terms)
     short = short_kw > _SHORT_KW
-    return YearCheck(cost, float(short.sum() * step_h), float(short_kw.max(initial=0, where=short)))
+    return DistrictReplay(cost, float(short.sum() * step_h), float(short_kw.max(initial=0, where=short)))
 
 
 def _lacking_kw(loads: Loads, chp_kw: np.ndarray, boiler_kw: np.ndarray, terms: Terms) -> np.ndarray:

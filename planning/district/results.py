@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from planning.district.geometry import lengths_m
 from planning.district.loads import Loads
-from planning.district.replay import YearCheck
+from planning.district.replay import DistrictReplay
 from planning.district.supply import Energy, Group
 from planning.district.terms import Terms
 from planning.solver.terms import relative_gap
@@ -30,10 +30,10 @@ class Layout:
     buildings : int
         Those with a pipe, and the anchor.
     costs : dict
-        ``plants``, ``pipes``, and the present value of ``operation``.
+        ``plants``, ``pipes``, and the present value of the ``operating`` costs.
     lower_bound : float
         The routine cannot supply the same clusters for less.
-    energy_kwh : dict
+    yearly_kwh : dict
         A year's ``gas``, electricity ``bought`` and ``sold``, ``chp_heat`` and ``boiler_heat``.
     co2_t : float
         Tonnes a year.
@@ -50,7 +50,7 @@ class Layout:
     buildings: int
     costs: dict[str, float]
     lower_bound: float
-    energy_kwh: dict[str, float]
+    yearly_kwh: dict[str, float]
     co2_t: float
     peak_heat_share: float
     chp_heat_share: float
@@ -94,7 +94,7 @@ class DistrictPlan:
         ``x_m``, ``y_m``, ``distance_m`` from the anchor, and a year's ``heat_kwh`` and ``electricity_kwh``.
     typical_days : DataFrame or None
         When each begins (``day``), the ``days`` it stands for, and whether it is a ``peak`` day.
-    replay : YearCheck or None
+    replay : DistrictReplay or None
         ``best`` in every step of the data, if it was planned on typical days.
     warnings : tuple of str
     """
@@ -107,7 +107,7 @@ class DistrictPlan:
     alone: Layout = field(repr=False)
     buildings: pd.DataFrame = field(repr=False)
     typical_days: pd.DataFrame | None = field(repr=False)
-    replay: YearCheck | None
+    replay: DistrictReplay | None
     warnings: tuple[str, ...]
 
 
@@ -135,14 +135,14 @@ def lay_out(
     costs = {
         "plants": float(plants["cost"].sum()),
         "pipes": terms.prices.pipe_per_m * float(pipe_m.sum()),
-        "operation": energy.cost(terms),
+        "operating": energy.cost(terms),
     }
     return Layout(
         radius_m=radius_m,
         buildings=len({*pipes.ravel().tolist(), *([] if radius_m is None else clusters[0].members[:1].tolist())}),
         costs=costs,
         lower_bound=sum(costs.values()) - float(sum(supply.cost - supply.bound for _, supply in groups)),
-        energy_kwh={name.removesuffix("_kwh"): kwh for name, kwh in vars(energy).items()},
+        yearly_kwh={name.removesuffix("_kwh"): kwh for name, kwh in vars(energy).items()},
         co2_t=energy.co2_t(terms),
         peak_heat_share=float(heat_kw[heat_kw > heat_kw.max() / 2].sum() / (heat_kw.sum() or 1)),
         chp_heat_share=shared.chp_heat_kwh / (shared.chp_heat_kwh + shared.boiler_heat_kwh or 1),

@@ -6,14 +6,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from planning.checks import clock_time
-from planning.network.grid import Grid
-from planning.network.model import NetworkModel, Operation, Outlook
+from planning.network.grid import PowerGrid
+from planning.network.model import NetworkModel, Operation
+from planning.network.outlook import Outlook
 from planning.solver import Deadline, SolverOptions
 
 _NOTICEABLE_MW = 1e-4
 
 
-def unsupplied_island(grid: Grid, outlook: Outlook) -> str:
+def unsupplied_island(grid: PowerGrid, outlook: Outlook) -> str:
     """Return a sentence on the first part of the grid that has demand and nothing to serve it, if there is one."""
     supplied = grid.islands[grid.positions(grid.supply_nodes)]
     for (name, load), demand_mw in zip(grid.loads.items(), outlook.demand_mw, strict=True):
@@ -27,7 +28,9 @@ def unsupplied_island(grid: Grid, outlook: Outlook) -> str:
     return ""
 
 
-def explain(grid: Grid, outlook: Outlook, renewable_share: float, options: SolverOptions, deadline: Deadline) -> str:
+def explain(
+    grid: PowerGrid, outlook: Outlook, renewable_share: float, options: SolverOptions, deadline: Deadline
+) -> str:
     """Return what stands in the way: demand that cannot be served, or else the share of wind."""
     network = NetworkModel(grid, outlook, 0, options, elastic=True)
     model = network.model
@@ -53,7 +56,7 @@ def explain(grid: Grid, outlook: Outlook, renewable_share: float, options: Solve
     )
 
 
-def _shortfall(grid: Grid, outlook: Outlook, operation: Operation) -> str:
+def _shortfall(grid: PowerGrid, outlook: Outlook, operation: Operation) -> str:
     firm = np.array([load.shed_cost_per_mwh is None for load in grid.loads.values()])
     missed_mw, stage, when = operation.shed_mw[-1], -1, "in the day-ahead schedule, which may shed nothing"
     if missed_mw.max() <= _NOTICEABLE_MW / 100:
@@ -75,7 +78,7 @@ def _shortfall(grid: Grid, outlook: Outlook, operation: Operation) -> str:
     )
 
 
-def _out_of_reach(grid: Grid, asked: float, most: float, operation: Operation) -> str:
+def _out_of_reach(grid: PowerGrid, asked: float, most: float, operation: Operation) -> str:
     if not grid.wind_farms:
         return (
             f"A renewable share of {100 * asked:g} % is out of reach: there is no wind farm. Add one, or ask for none."
@@ -90,6 +93,6 @@ def _out_of_reach(grid: Grid, asked: float, most: float, operation: Operation) -
     )
 
 
-def _full_lines(grid: Grid, flow_mw: np.ndarray) -> str:
+def _full_lines(grid: PowerGrid, flow_mw: np.ndarray) -> str:
     full = np.flatnonzero(np.abs(flow_mw) >= grid.limits_mw - _NOTICEABLE_MW)
     return ", ".join(grid.line_names[line] for line in full[:8])

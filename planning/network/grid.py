@@ -15,7 +15,7 @@ from surrogate.errors import InputError, suggest
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Grid:
+class PowerGrid:
     """Lines, and the loads, generators and wind farms at their nodes, each by its name.
 
     ``nodes`` is optional. Without it, the nodes are the lines' ends, and any node that has both load and supply.
@@ -25,7 +25,7 @@ class Grid:
     In a triangle of equal lines, two thirds of the power take the direct way:
 
     >>> lines = [Line("a", "b"), Line("b", "c"), Line("a", "c")]
-    >>> grid = Grid(lines=lines, loads={"town": Load("c")}, generators={"gas": Generator("a", 100, 30)})
+    >>> grid = PowerGrid(lines=lines, loads={"town": Load("c")}, generators={"gas": Generator("a", 100, 30)})
     >>> (grid.shift_factors @ [90, 0, -90]).round().tolist()
     [30.0, 30.0, 60.0]
     """

@@ -12,30 +12,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from planning.economics import DAYS_A_YEAR
-from planning.network.grid import Grid
+from planning.network.grid import PowerGrid
+from planning.network.outlook import Outlook
 from planning.solver import Deadline, Solution, Solver, SolverOptions, values
 
 _OVERLOAD_MW = 1e-5
 _NEAR_LIMIT = 0.98
-
-
-@dataclass(frozen=True, eq=False)
-class Outlook:
-    """The day to plan for: its demand, of shape (n_loads, n_steps), and wind, of (n_scenarios, n_farms, n_steps)."""
-
-    demand_mw: np.ndarray
-    wind_per_unit: np.ndarray
-    probabilities: np.ndarray
-
-    @property
-    def step_h(self) -> float:
-        """The length of a step."""
-        return 24 / self.demand_mw.shape[1]
-
-    @property
-    def mean_wind_per_unit(self) -> np.ndarray:
-        """Each farm's expected output in each step."""
-        return np.tensordot(self.probabilities, self.wind_per_unit, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +46,13 @@ class NetworkModel:
     """
 
     def __init__(
-        self, grid: Grid, outlook: Outlook, renewable_share: float, options: SolverOptions, *, elastic: bool = False
+        self,
+        grid: PowerGrid,
+        outlook: Outlook,
+        renewable_share: float,
+        options: SolverOptions,
+        *,
+        elastic: bool = False,
     ) -> None:
         self.grid, self.outlook = grid, outlook
         self._units, self._farms, self._loads = (

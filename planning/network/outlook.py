@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
 
 from planning.checks import day_names, select_days
-from planning.network.grid import Grid
-from planning.network.model import Outlook
+from planning.network.grid import PowerGrid
 from planning.reduction.kmeans import KMeansScenarios
 from planning.reduction.pairing import pair_days
 from surrogate.errors import InputError
@@ -20,8 +20,30 @@ from surrogate.errors import InputError
 _MOST_PER_UNIT = 1.1
 
 
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The day to plan for: its demand, of shape (n_loads, n_steps), and wind, of (n_scenarios, n_farms, n_steps)."""
+
+    demand_mw: np.ndarray
+    wind_per_unit: np.ndarray
+    probabilities: np.ndarray
+
+    @property
+    def step_h(self) -> float:
+        """The length of a step."""
+        return 24 / self.demand_mw.shape[1]
+
+    @property
+    def mean_wind_per_unit(self) -> np.ndarray:
+        """Each farm's expected output in each step."""
+        return np.tensordot(self.probabilities, self.wind_per_unit, 1)
+
+
 def every_day(
-    grid: Grid, demand_mw: Mapping[str, float | pd.Series], wind_per_unit: Mapping[str, pd.Series]
+    grid: PowerGrid,
+    demand_mw: Mapping[str, float | pd.Series],
+    wind_per_unit: Mapping[str, pd.Series],
+    step_h: float | None = None,
 ) -> tuple[Outlook, pd.Index, list[str]]:
     """Return each load's mean day, with each day of wind as a scenario; the days' names; and what was repaired."""
     _require_all("demand_mw", demand_mw, grid.loads)
@@ -34,12 +56,13 @@ def every_day(
                 raise InputError(f"The demand of {name!r} must be 0 or more, not {demand!r}.")
             mean_days.append(np.array([float(demand)]))
         else:
-            days = select_days(pair_days({name: demand}), [name])
+            days = select_days(pair_days({name: demand}, step_h=step_h), [name])
             mean_days.append(days[name].mean(axis=0))
             warnings += days.warnings
     wind, names = np.empty((1, 0, 1)), pd.Index(["mean day"], name="day")
     if grid.wind_farms:
-        days = select_days(pair_days({name: wind_per_unit[name] for name in grid.wind_farms}), list(grid.wind_farms))
+        paired = pair_days({name: wind_per_unit[name] for name in grid.wind_farms}, step_h=step_h)
+        days = select_days(paired, list(grid.wind_farms))
         wind, names = days.values.transpose(0, 2, 1), pd.Index(day_names(days), name="day")
         warnings += days.warnings
     for name, highest in zip(grid.wind_farms, wind.max(axis=(0, 2)), strict=True):

@@ -11,9 +11,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from planning.network.diagnosis import explain, unsupplied_island
-from planning.network.grid import Grid
-from planning.network.model import NetworkModel, Operation, Outlook
-from planning.network.outlook import every_day, reduced
+from planning.network.grid import PowerGrid
+from planning.network.model import NetworkModel, Operation
+from planning.network.outlook import Outlook, every_day, reduced
 from planning.network.results import Account, NetworkPlan
 from planning.network.search import search
 from planning.solver import Deadline, SolverOptions
@@ -24,12 +24,13 @@ _SKETCH_SCENARIOS = 8
 
 
 def plan_network(
-    grid: Grid,
+    grid: PowerGrid,
     demand_mw: Mapping[str, float | pd.Series],
     wind_per_unit: Mapping[str, pd.Series] | None = None,
     *,
     renewable_share: float = 0.0,
     scenarios: int | str = 6,
+    step_h: float | None = None,
     solver: SolverOptions | None = None,
     random_state: int = 0,
 ) -> NetworkPlan:
@@ -37,7 +38,7 @@ def plan_network(
 
     Parameters
     ----------
-    grid : Grid
+    grid : PowerGrid
     demand_mw : mapping or DataFrame
         For each load a series, whose mean day is used, or a steady number.
     wind_per_unit : mapping or DataFrame, optional
@@ -46,6 +47,8 @@ def plan_network(
         The least expected wind energy used, as a share of the demand.
     scenarios : int, "auto" or "all", default=6
         Into how many scenarios the days of wind are clustered, for all farms together.
+    step_h : float, optional
+        As for `cut_days`.
     solver : SolverOptions, optional
         Its time limit is for the search. The linear programmes that check a plan are always finished.
     random_state : int, default=0
@@ -57,7 +60,7 @@ def plan_network(
     >>> from planning.network import Generator, Line, Load
     >>> far = Generator("hill", max_mw=100, cost_per_mwh=10, existing=True)
     >>> near = Generator("town", max_mw=50, cost_per_mwh=40, yearly_cost_per_mw=1000)
-    >>> grid = Grid(lines=[Line("hill", "town", limit_mw=60)], loads={"town": Load("town")},
+    >>> grid = PowerGrid(lines=[Line("hill", "town", limit_mw=60)], loads={"town": Load("town")},
     ...             generators={"far": far, "near": near})
     >>> plan = plan_network(grid, {"town": 80})
     >>> plan.design, round(plan.cost) == 50_000 + 8760 * (60 * 10 + 20 * 40)
@@ -67,7 +70,7 @@ def plan_network(
         raise InputError(f"renewable_share must be a share from 0 to 1 (0.2 is 20 %), not {renewable_share!r}.")
     options = solver or SolverOptions()
     deadline = Deadline(options.time_limit_s)
-    days, day_names, notes = every_day(grid, demand_mw, {} if wind_per_unit is None else wind_per_unit)
+    days, day_names, notes = every_day(grid, demand_mw, {} if wind_per_unit is None else wind_per_unit, step_h)
     outlook, warnings = reduced(days, scenarios, random_state), tuple(dict.fromkeys(notes))
     if reason := unsupplied_island(grid, outlook):
         return NetworkPlan(status="infeasible", reason=reason, warnings=warnings)
@@ -119,7 +122,7 @@ def _hold(network: NetworkModel, operation: Operation) -> None:
             member.fix(decided[at])
 
 
-def _settle_schedule(grid: Grid, outlook: Outlook, operation: Operation, options: SolverOptions) -> Operation:
+def _settle_schedule(grid: PowerGrid, outlook: Outlook, operation: Operation, options: SolverOptions) -> Operation:
     """Take the day-ahead schedule that is nearest to the expected dispatch, since any feasible one costs the same."""
     mean = Outlook(outlook.demand_mw, outlook.mean_wind_per_unit[None], np.ones(1))
     network = NetworkModel(grid, mean, 0, options)
@@ -140,7 +143,7 @@ def _settle_schedule(grid: Grid, outlook: Outlook, operation: Operation, options
 
 
 def _operate(
-    grid: Grid, days: Outlook, operation: Operation, renewable_share: float, options: SolverOptions
+    grid: PowerGrid, days: Outlook, operation: Operation, renewable_share: float, options: SolverOptions
 ) -> Operation:
     """Run a design and its commitment on other wind, missing as little as can be, and keeping the share if it can."""
     network, deadline = NetworkModel(grid, days, 0, options, elastic=True), Deadline(math.inf)

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from planning.economics import DAYS_A_YEAR
-from planning.network.grid import Grid
-from planning.network.model import Operation, Outlook
+from planning.network.grid import PowerGrid
+from planning.network.model import Operation
+from planning.network.outlook import Outlook
 from planning.plans import Plan, Replay
 
 _SHORT_MW = 1e-4
@@ -23,10 +24,16 @@ class NetworkReplay(Replay):
     """A plan's design and commitment, operated on every day of wind.
 
     Load that is shed counts as short, and at its price. So does, at no price, a minimum output that has nowhere to
-    go, which ``steps`` then lists as ``dumped_mw``. ``meets_cap`` says if ``renewable_share`` is the one asked for.
+    go, which ``steps`` then lists as ``dumped_mw``. ``meets_share`` says if ``renewable_share`` is the one asked for.
     """
 
     renewable_share: float
+    meets_share: bool
+
+    @property
+    def holds(self) -> bool:
+        """Whether every hour is served with the share of wind."""
+        return self.meets_share and super().holds
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,7 +65,7 @@ class NetworkPlan(Plan):
 class Account:
     """The sums and tables of an operation."""
 
-    grid: Grid
+    grid: PowerGrid
     outlook: Outlook
     operation: Operation
 
@@ -129,7 +136,8 @@ class Account:
         return NetworkReplay(
             cost=sum(totals.pop("costs").values()),
             short_hours=float(by_day["short_hours"].sum()),
-            meets_cap=totals["renewable_share"] >= wanted_share - 1e-6,
+            meets_cap=True,
+            meets_share=totals["renewable_share"] >= wanted_share - 1e-6,
             steps=self.steps(days)[1],
             days=by_day,
             **totals,

@@ -72,7 +72,7 @@ def _standard_time(index: pd.Index) -> pd.DatetimeIndex | None:
         if index.inferred_type != "datetime":
             return None
         # Stamps whose offsets change with the season are held as objects.
-        winter = min(stamp.utcoffset() for stamp in index)
+        winter = min(stamp.utcoffset() or pd.Timedelta(0) for stamp in index)
         index = pd.to_datetime(index, utc=True).tz_localize(None) + winter
     if index.hasnans:
         raise InputError(f"Row {index.isna().argmax() + 1} has no time stamp. Give it one, or remove it.")
@@ -81,21 +81,25 @@ def _standard_time(index: pd.Index) -> pd.DatetimeIndex | None:
             datetime(index[0].year, month, 15, tzinfo=index.tz).utcoffset() or pd.Timedelta(0) for month in (1, 7)
         )
         index = index.tz_convert(None) + winter
-    return _as_one_year(index)
+    return as_one_year(index)
 
 
-def _as_one_year(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Put a typical weather year, whose months come from different years, into one year."""
-    if stamps.year.nunique() < 3:
+def as_one_year(stamps: pd.DatetimeIndex, least_days: int = 365) -> pd.DatetimeIndex:
+    """Put a typical year, whose months come from different years, into 2001, or 2000 if it has 29 February.
+
+    Stamps that do not run once through ``least_days`` or more of the calendar are returned as they are.
+    """
+    if stamps.hasnans or stamps.year.nunique() == 1:
         return stamps
-    dates = stamps.normalize()
-    dates = dates[np.r_[True, dates[1:] != dates[:-1]]]
-    in_order = (np.diff(dates.month * 100 + dates.day) > 0).all()
-    if not in_order or len(dates) < 365:
+    # Where each stamp ends its step, 24:00 still belongs to the day before.
+    ends_steps = stamps[-1] == stamps[-1].normalize() and stamps[0] != stamps[0].normalize()
+    dates = (stamps - pd.Timedelta(seconds=int(ends_steps))).normalize()
+    days = dates[np.r_[True, dates[1:] != dates[:-1]]]
+    if len(days) < least_days or days.year.nunique() == 1 or (np.diff(days.month * 100 + days.day) <= 0).any():
         return stamps
-    year = 2004 if ((dates.month == 2) & (dates.day == 29)).any() else 2001
-    moved = pd.to_datetime(pd.DataFrame({"year": year, "month": stamps.month, "day": stamps.day}))
-    return pd.DatetimeIndex(moved) + (stamps - stamps.normalize())
+    year = 2000 if ((days.month == 2) & (days.day == 29)).any() else 2001
+    moved = pd.to_datetime(pd.DataFrame({"year": year, "month": dates.month, "day": dates.day}))
+    return (pd.DatetimeIndex(moved) + (stamps - dates)).as_unit(stamps.unit).tz_localize(stamps.tz)
 
 
 def _usual_step_s(seconds: np.ndarray, period_s: int) -> int:

@@ -69,9 +69,8 @@ class Samples:
         self.observed = pd.Series(observed, dtype=float)
         self.values = np.sort(self.observed.dropna().to_numpy())
         if not len(self.values) or np.isinf(self.values).any():
-            raise InputError(
-                f"The samples {self.observed.name or ''} must hold at least one number, and none infinite."
-            )
+            named = "" if self.observed.name is None else f" of {self.observed.name!r}"
+            raise InputError(f"The samples{named} must hold at least one number, and none infinite.")
         self.mean, self.std = float(self.values.mean()), float(self.values.std())
 
     def quantile(self, probability: float) -> float:
@@ -89,13 +88,16 @@ class Samples:
 
 def observed_together(distributions: Mapping[str, Normal | Samples]) -> list[pd.DataFrame]:
     """Return the complete rows of each set of samples that share an index. Other demands count as independent."""
-    sets: list[dict[str, pd.Series]] = []
+    sets: list[tuple[pd.Index, dict[str, np.ndarray]]] = []
     for name, one in distributions.items():
         if isinstance(one, Samples):
-            same = next((kin for kin in sets if one.observed.index.equals(next(iter(kin.values())).index)), {})
-            sets += [] if same else [same]
-            same[name] = one.observed
-    tables = [pd.DataFrame({name: one.to_numpy() for name, one in kin.items()}).dropna() for kin in sets]
+            for index, columns in sets:
+                if index.equals(one.observed.index):
+                    columns[name] = one.observed.to_numpy()
+                    break
+            else:
+                sets.append((one.observed.index, {name: one.observed.to_numpy()}))
+    tables = [pd.DataFrame(columns).dropna() for _, columns in sets]
     return [table for table in tables if table.shape[1] > 1 and len(table)]
 
 

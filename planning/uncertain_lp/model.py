@@ -26,12 +26,13 @@ class Programme:
     targets: Mapping[str, float]
     options: SolverOptions
 
-    def solve(self, deadline: Deadline) -> tuple[Solution, dict[str, float]]:
+    def solve(self) -> tuple[Solution, dict[str, float]]:
         """Return how the solve ended, and each variable's amount.
 
         Expected shortfall is convex in the supply, and its slope is the chance of falling short. Its tangents are
         added where the last plan lay, until they agree with it there. Nothing is sampled.
         """
+        deadline = Deadline(self.options.time_limit_s)
         model = self._build({name: self.demands[name].distribution.mean for name in self._priced})
         solver, touched = Solver(model, self.options), set[tuple[str, float]]()
         for _ in range(_MOST_ROUNDS):

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import pandas as pd
 
 from planning.checks import require_choice
-from planning.solver import Deadline, SolverOptions
-from planning.solver.terms import Status
+from planning.solver import SolverOptions
 from planning.uncertain_lp.distributions import reliability
 from planning.uncertain_lp.model import Programme
 from planning.uncertain_lp.terms import Demand, Limit, Variable, check
@@ -25,7 +25,7 @@ class LinearPlan:
 
     Attributes
     ----------
-    status : {"optimal", "infeasible", "unbounded", "time_limit"}
+    status : {"ok", "time_limit", "infeasible", "unbounded"}
     variables : dict
     cost : float
         What the approach minimises: ``first_stage_cost``, and for ``recourse`` also ``shortfall_cost``.
@@ -37,7 +37,7 @@ class LinearPlan:
         Each demand's ``supply``, its ``chance_met``, and its ``expected_shortfall``.
     """
 
-    status: Status
+    status: Literal["ok", "time_limit", "infeasible", "unbounded"]
     reason: str = ""
     variables: Mapping[str, float] = field(default_factory=dict)
     cost: float = math.nan
@@ -49,7 +49,7 @@ class LinearPlan:
     @property
     def found(self) -> bool:
         """Whether there is a plan."""
-        return self.status == "optimal"
+        return self.status == "ok"
 
     @property
     def expected_cost(self) -> float:
@@ -87,7 +87,7 @@ class UncertainLP:
     limits: Mapping[str, Limit] = field(default_factory=dict)
     worst_case_interval: float = 0.99
     chance: float = 0.975
-    solver: SolverOptions = field(default_factory=SolverOptions)
+    solver: SolverOptions | None = None
 
     def __post_init__(self) -> None:
         check(self.variables, self.limits, self.demands)
@@ -108,12 +108,12 @@ class UncertainLP:
             for name, demand in self.demands.items()
             if approach != "recourse" or demand.shortfall_cost is None
         }
-        programme = Programme(self.variables, self.limits, self.demands, targets, self.solver)
-        solution, amounts = programme.solve(Deadline(self.solver.time_limit_s))
+        programme = Programme(self.variables, self.limits, self.demands, targets, self.solver or SolverOptions())
+        solution, amounts = programme.solve()
         if solution.status == "optimal":
             return self._assess(amounts, pays_shortfall=approach == "recourse")
         if solution.status == "time_limit":
-            return LinearPlan(status="time_limit", reason="No plan was found in time. Raise the solver's time_limit_s.")
+            return LinearPlan(status="time_limit", reason="No plan was found in time. Allow more with time_limit_s.")
         reason = programme.why_infeasible() if solution.status == "infeasible" else programme.why_unbounded()
         return LinearPlan(status=solution.status, reason=reason)
 
@@ -134,7 +134,7 @@ class UncertainLP:
             table["expected_shortfall"] @ [demand.shortfall_cost or 0 for demand in self.demands.values()]
         )
         return LinearPlan(
-            status="optimal",
+            status="ok",
             variables=amounts,
             cost=first_stage + shortfall * pays_shortfall,
             first_stage_cost=first_stage,

@@ -18,11 +18,12 @@ from surrogate.errors import InputError
 
 _USUAL_PAIRS = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x_m", "y_m"))
 _WIDEST_SPACING_M = 2000
+_METRES_IN = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
 
 def read_buildings(keys: Buildings) -> tuple[pd.DataFrame, Table]:
     """Return the buildings by id, with their coordinates, ``use`` and yearly totals; and the table as read."""
-    table = keys.model_copy(update={"time": keys.time or False, "layout": keys.layout or "wide"}).read(keep_order=True)
+    table = keys.model_copy(update={"time": keys.time or False, "layout": keys.layout or "wide"}).read()
     frame, place = table.frame, name_files(table.files)
     ids = frame[table.find(keys.id)]
     if ids.isna().any():
@@ -30,6 +31,7 @@ def read_buildings(keys: Buildings) -> tuple[pd.DataFrame, Table]:
     buildings = pd.DataFrame(index=pd.Index(map(as_label, ids), name="building", dtype=object))
     east, north = _coordinate_columns(keys, table)
     points = frame[[east, north]].apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    points = points * [_METRES_IN.get(table.units.get(column, "").casefold(), 1) for column in (east, north)]
     known = points[np.isfinite(points).all(axis=1)]
     named = bool(keys.latitude) or ((_is_latitude(north) or _is_latitude(east)) and bool((np.abs(known) <= 360).all()))
     guessed = not named and look_like_degrees(known)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from pipelines.kinds.district.buildings import as_label
 from pipelines.kinds.district.schema import DistrictCase, LoadTable
 from pipelines.reading import Table
 from pipelines.reading.options import some
@@ -28,12 +28,7 @@ class CaseLoads:
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
     profiles: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
-    files: list[Path] = field(default_factory=list)
-
-    def note(self, table: Table) -> None:
-        """Add a table's warnings and files."""
-        self.warnings += table.warnings
-        self.files += table.files
+    tables: list[Table] = field(default_factory=list)
 
 
 def read_loads(case: DistrictCase, buildings: pd.DataFrame) -> CaseLoads:
@@ -55,21 +50,28 @@ def read_loads(case: DistrictCase, buildings: pd.DataFrame) -> CaseLoads:
             )
         temperature, table = case.temperature.read_series("°C")
         stated = {use: (keys.heat, keys.electricity) for use, keys in case.profiles.items()}
-        made = standard_loads(buildings[standard].fillna({"heat_kwh": 0, "electricity_kwh": 0}), temperature, stated)
-        loads.note(table)
+        totals = buildings[standard].fillna({"heat_kwh": 0, "electricity_kwh": 0})
+        made = standard_loads(totals, temperature, stated, step_h=case.step_h)
+        loads.tables.append(table)
         loads.warnings += made.warnings
         loads.profiles, loads.frames = made.profiles, {"heat": made.heat_kw, "electricity": made.electricity_kw}
         if not series:
+            loads.frames = {load: _with_step(frame, case.step_h) for load, frame in loads.frames.items()}
             return loads
         parts = [frame[ids[lacking[load]]].add_prefix(_name(load, "")) for load, frame in loads.frames.items()]
         series["temperature"] = pd.concat(parts, axis=1)
-    days = pair_days(series)
+    days = pair_days(series, step_h=case.step_h)
     loads.warnings += days.warnings
-    frame = days.to_frame()
-    if not days.dated and days.step_h != 1:
-        frame.index = pd.Timestamp("2001-01-01") + pd.to_timedelta(frame.index * days.step_h, "h")
+    frame = _with_step(days.to_frame(), days.step_h)
     loads.frames = {load: frame[[_name(load, one) for one in ids]].set_axis(ids, axis=1) for load in _LOADS}
     return loads
+
+
+def _with_step(frame: pd.DataFrame, step_h: float | None) -> pd.DataFrame:
+    """Date numbered steps that are not hours, since the library takes a step's length from the stamps."""
+    if isinstance(frame.index, pd.DatetimeIndex) or step_h is None or step_h == 1:
+        return frame
+    return frame.set_axis(pd.Timestamp("2001-01-01") + pd.to_timedelta(frame.index * round(step_h * 3600), "s"))
 
 
 def _name(load: str, building: str) -> str:
@@ -78,8 +80,10 @@ def _name(load: str, building: str) -> str:
 
 def _read_columns(keys: LoadTable, load: str, ids: pd.Index, loads: CaseLoads) -> pd.DataFrame:
     table, columns, used = keys.read(), {}, set()
+    if keys.header_rows is None and keys.names is None and _has_ids_for_data(table, ids):
+        table = keys.model_copy(update={"header_rows": 1}).read()
     said: list[str] = []
-    loads.note(table)
+    loads.tables.append(table)
     table = replace(table, warnings=())
     # A spreadsheet drops an id's leading zeros in one file and keeps them in the other.
     unpadded = {str(tag).lstrip("0"): tag for tag in table.frame}
@@ -97,6 +101,12 @@ def _read_columns(keys: LoadTable, load: str, ids: pd.Index, loads: CaseLoads) -
     if unused := [tag for tag in table.frame.select_dtypes("number") if tag not in used]:
         loads.warnings.append(f"{name_files(table.files)}: left out {some(unused)}: empty, or the id of no building.")
     return pd.DataFrame(columns, table.frame.index)
+
+
+def _has_ids_for_data(table: Table, ids: pd.Index) -> bool:
+    """Without a column of stamps, a header of numeric ids looks like a first row of loads."""
+    unnamed = all(tag == f"column{at}" for at, tag in enumerate(table.frame, start=1))
+    return unnamed and table.frame.iloc[0].map(as_label).isin(ids).mean() > 0.5
 
 
 def _require_totals(totals_kwh: pd.Series, load: str, source: LoadTable | None) -> None:

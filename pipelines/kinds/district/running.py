@@ -11,6 +11,7 @@ from pipelines.kinds.district.buildings import read_buildings
 from pipelines.kinds.district.loads import read_loads
 from pipelines.kinds.district.report import Report
 from pipelines.kinds.district.schema import DistrictCase
+from pipelines.reading.table import files_of, warnings_of
 from pipelines.results import Outcome
 from pipelines.results.formats import to_json
 from planning.district import Layout, plan_district
@@ -45,31 +46,31 @@ def run(case: DistrictCase) -> Outcome:
         headline=report.headline(),
         answer=report.answer(),
         cautions=report.cautions(),
-        warnings=list(dict.fromkeys([*table.warnings, *loads.warnings, *plan.warnings])),
+        warnings=warnings_of([table, *loads.tables], *loads.warnings, *plan.warnings),
         result={
             "anchor": plan.anchor,
             "best_radius_m": plan.best_radius.radius_m,
             **{key: value for key, value in _summary(best).items() if key != "radius_m"},
             "networks": report.networks.reset_index().to_dict("records"),
             "cost_alone": plan.alone.cost,
-            **({"replay": asdict(plan.replay)} if plan.replay else {}),
+            "replay": plan.replay and asdict(plan.replay),
             "clusters": clusters,
         },
         tables={name: frame for name, frame in tables.items() if frame is not None},
         files={} if degrees.empty else {"network.geojson": to_json(_geojson(best, degrees)).encode()},
         sections=report.sections(),
-        inputs=list(dict.fromkeys([*table.files, *loads.files])),
+        inputs=files_of([table, *loads.tables]),
     )
 
 
 def _summary(layout: Layout) -> dict[str, Any]:
-    shares = ("lower_bound", "gap", "co2_t", "peak_heat_share", "chp_heat_share", "energy_kwh")
+    figures = ("lower_bound", "gap", "co2_t", "peak_heat_share", "chp_heat_share", "yearly_kwh")
     return {
         "radius_m": layout.radius_m,
         "buildings": layout.buildings,
         "pipe_m": layout.pipe_m,
-        "cost": {"total": layout.cost, **layout.costs},
-        **{name: getattr(layout, name) for name in shares},
+        "cost": {"total": layout.cost, "capital": layout.costs["plants"] + layout.costs["pipes"], **layout.costs},
+        **{name: getattr(layout, name) for name in figures},
     }
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 
 from pipelines.report import ALERT, MUTED, PALETTE, designs, format_number, new_figure
-from planning.network import Grid, NetworkPlan
+from planning.network import NetworkPlan, PowerGrid
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -19,7 +19,7 @@ _MOST_LABELLED = 20
 _LOADINGS = ((99.9, "full at times", ALERT), (75, "over 75 %", PALETTE[1]), (-1, "line", MUTED))
 
 
-def place_nodes(grid: Grid) -> np.ndarray:
+def place_nodes(grid: PowerGrid) -> np.ndarray:
     """Return points whose distances follow the number of lines between the nodes (Kamada and Kawai's stress)."""
     hops = shortest_path(grid.incidence.T @ grid.incidence != 0, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
@@ -38,7 +38,7 @@ def place_nodes(grid: Grid) -> np.ndarray:
     return np.asarray(points @ np.linalg.svd(points)[2].T)
 
 
-def drawing(grid: Grid, plan: NetworkPlan, lines: pd.DataFrame | None) -> Figure:
+def drawing(grid: PowerGrid, plan: NetworkPlan, lines: pd.DataFrame | None) -> Figure:
     """Return the nodes with what stands at them, and the lines by their highest loading if there is a plan."""
     points, labelled = place_nodes(grid), len(grid.nodes) <= _MOST_LABELLED
     margin = 0.45 + 0.05 * np.ptp(points[:, 0])
@@ -83,7 +83,7 @@ def drawing(grid: Grid, plan: NetworkPlan, lines: pd.DataFrame | None) -> Figure
     return figure
 
 
-def _contents(grid: Grid, plan: NetworkPlan, node: str) -> str:
+def _contents(grid: PowerGrid, plan: NetworkPlan, node: str) -> str:
     built = {
         name: unit.max_mw * plan.design.get(name, 1) for name, unit in grid.generators.items() if unit.node == node
     }

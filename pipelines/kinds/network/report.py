@@ -12,7 +12,7 @@ from pipelines.kinds.network import charts
 from pipelines.kinds.network.schema import NetworkCase
 from pipelines.report import PALETTE, Block, Chart, Row, Section, designs, format_number
 from planning.economics import DAYS_A_YEAR
-from planning.network import Grid, NetworkPlan, NetworkReplay
+from planning.network import NetworkPlan, NetworkReplay, PowerGrid
 from planning.reduction.days import count_of
 
 _MOST_NAMED, _MOST_DRAWN = 5, 12
@@ -22,7 +22,7 @@ _MOST_NAMED, _MOST_DRAWN = 5, 12
 class Report:
     """The words, tables and charts for a network's plan."""
 
-    grid: Grid
+    grid: PowerGrid
     plan: NetworkPlan
     case: NetworkCase
 
@@ -87,9 +87,10 @@ class Report:
         if replay is None:
             return found
         if plan.status == "time_limit":
-            found.append(f"The time limit stopped the search at a gap of {designs.percent(plan.gap)}.")
+            gap = designs.percent(plan.gap)
+            found.append(f"The time limit stopped the search. This is the best design so far, within {gap}.")
         misses = []
-        if not replay.meets_cap:
+        if not replay.meets_share:
             reached, asked = 100 * replay.renewable_share, 100 * self.case.renewable_share
             misses.append(f"reaches a renewable share of {reached:.2f} %, under the {asked:g} % asked for")
         if replay.short_hours:

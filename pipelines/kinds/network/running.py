@@ -13,9 +13,10 @@ from pipelines.cases.sources import Series
 from pipelines.kinds.network.report import Report
 from pipelines.kinds.network.schema import NetworkCase
 from pipelines.reading import Table
+from pipelines.reading.table import files_of, warnings_of
 from pipelines.report import designs
 from pipelines.results import Outcome
-from planning.network import Generator, Grid, Line, Load, NetworkPlan, WindSite, plan_network
+from planning.network import Generator, Line, Load, NetworkPlan, NetworkReplay, PowerGrid, WindSite, plan_network
 
 
 def run(case: NetworkCase) -> Outcome:
@@ -28,6 +29,7 @@ def run(case: NetworkCase) -> Outcome:
         wind_per_unit,
         renewable_share=case.renewable_share,
         scenarios=case.scenarios,
+        step_h=case.step_h,
         solver=case.solver.to_options(),
         random_state=case.seed,
     )
@@ -37,24 +39,25 @@ def run(case: NetworkCase) -> Outcome:
         answered=plan.found,
         headline=plan.reason,
         cautions=report.cautions(),
-        warnings=list(dict.fromkeys([*(warning for table in tables for warning in table.warnings), *plan.warnings])),
+        warnings=warnings_of(tables, *plan.warnings),
         result=designs.result_keys(plan),
         sections=report.sections(),
-        inputs=list(dict.fromkeys(file for table in tables for file in table.files)),
+        inputs=files_of(tables),
     )
     if not plan.found or plan.replay is None:
         return outcome
     shares = {
         "renewable_share": plan.renewable_share,
         "scenarios": len(plan.probabilities),
-        "replay": outcome.result["replay"] | {"renewable_share": plan.replay.renewable_share},
+        "replay": outcome.result["replay"]
+        | {key: getattr(plan.replay, key) for key in ("renewable_share", "meets_share")},
     }
     return replace(
         outcome,
         headline=report.headline(),
         answer=report.answer(),
         result={**outcome.result, **shares},
-        tables=_tables(plan) | {"lines": report.lines, "replay_days": plan.replay.days},
+        tables=_tables(plan, plan.replay) | {"lines": report.lines},
     )
 
 
@@ -72,14 +75,14 @@ def read_series(case: NetworkCase) -> tuple[dict[str, float | pd.Series], dict[s
     return demand_mw, {name: read(farm.output_per_unit, "pu") for name, farm in case.wind_farms.items()}, tables
 
 
-def read_grid(case: NetworkCase) -> Grid:
+def read_grid(case: NetworkCase) -> PowerGrid:
     """Return the case's network as the library takes it."""
 
     def build(part: type, named: Mapping[str, Keys]) -> dict[str, Any]:
         series = {"demand_mw", "output_per_unit"}
         return {name: part(**keys.model_dump(exclude=series, exclude_none=True)) for name, keys in named.items()}
 
-    return Grid(
+    return PowerGrid(
         loads=build(Load, case.loads),
         generators=build(Generator, case.generators),
         wind_farms=build(WindSite, case.wind_farms),
@@ -88,10 +91,11 @@ def read_grid(case: NetworkCase) -> Grid:
     )
 
 
-def _tables(plan: NetworkPlan) -> dict[str, pd.DataFrame]:
-    steps = {"day_ahead": plan.day_ahead, "real_time": plan.real_time}
+def _tables(plan: NetworkPlan, replay: NetworkReplay) -> dict[str, pd.DataFrame]:
+    steps = {"day_ahead": plan.day_ahead, "real_time": plan.real_time, "replay": replay.steps}
     return {name: frame.set_axis(frame.columns.map(" ".join), axis=1) for name, frame in steps.items()} | {
         "design": pd.DataFrame(plan.design.items(), columns=["name", "built"]),
         "commitment": plan.commitment,
         "scenarios": plan.probabilities.to_frame(),
+        "replay_days": replay.days,
     }

@@ -64,4 +64,7 @@ class NetworkCase(Case):
     scenarios: PositiveInt | Literal["all", "auto"] = Field(
         6, description="Into how many scenarios the days of wind are clustered; `all` keeps each day."
     )
+    step_h: float | None = Field(
+        None, gt=0, description="The step of a series without dates (1), or a longer step to average stamped ones to."
+    )
     solver: SolverKeys = Field(SolverKeys(), description="The solver, its gap and its time.")

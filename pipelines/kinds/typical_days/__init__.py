@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from pipelines.kinds import Kind
-from pipelines.kinds.typical_days.example import make_example_data, starter
+from pipelines.kinds.typical_days.example import make_example_data
 from pipelines.kinds.typical_days.schema import TypicalDaysCase
+from pipelines.kinds.typical_days.starter import starter
 
 if TYPE_CHECKING:
     from pipelines.results import Outcome

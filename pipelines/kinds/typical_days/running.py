@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from pipelines.cases.days import read_days
+from pipelines.cases.design import caught_warnings
 from pipelines.kinds.typical_days.report import Report
 from pipelines.kinds.typical_days.schema import TypicalDaysCase
 from pipelines.reading.tags import find_tag
 from pipelines.results import Outcome
 from planning import TimeAggregator
+from planning.economics import DAYS_A_YEAR
 from surrogate.errors import InputError
 
 _COUNTS_COMPARED = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20)
@@ -22,8 +22,8 @@ def run(case: TypicalDaysCase) -> Outcome:
     """Find the case's typical days."""
     read = read_days(case.series, step_h=case.step_h)
     days = read.days.recut(case.period_h)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    notes = list(days.warnings)
+    with caught_warnings(notes):
         model = _aggregator(case).fit(days)
     scores = model.scores_
     if scores is None:
@@ -37,7 +37,7 @@ def run(case: TypicalDaysCase) -> Outcome:
         headline=report.headline(),
         answer=report.answer(),
         cautions=report.cautions(),
-        warnings=[*days.warnings, *(str(one.message) for one in caught if one.category is UserWarning)],
+        warnings=notes,
         result={
             "error": model.error_,
             "labels": model.labels_,
@@ -91,7 +91,7 @@ def _tables(model: TimeAggregator) -> dict[str, pd.DataFrame]:
     weights = {
         "count": model.counts_,
         "share": share,
-        "count_per_year": share * 8760 / days.period_h,
+        "count_per_year": share * 24 * DAYS_A_YEAR / days.period_h,
         "peak": clusters.isin(model.labels_[model.peak_days_]).astype(int),
     }
     tables = {

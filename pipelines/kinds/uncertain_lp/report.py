@@ -83,13 +83,16 @@ class Report:
         plans = self._found
         amounts = pd.DataFrame({approach: plan.variables for approach, plan in plans.items()}).rename_axis("Variable")
         met = pd.DataFrame({approach: plan.demands["chance_met"].map(_percent) for approach, plan in plans.items()})
+        priced = all(demand.shortfall_cost is not None for demand in self.problem.demands.values())
         trade = Row(
             [
                 Chart("Cost up front", self._against_reliability("first_stage_cost"), "The last per cent costs most."),
                 Chart(
                     "With expected shortfalls",
                     self._against_reliability("expected_cost"),
-                    "No plan lies below recourse.",
+                    "No plan lies below recourse."
+                    if priced
+                    else "A demand with no shortfall_cost is missed for free here.",
                 ),
             ]
         )

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from pipelines.cases.sources import Series
 from pipelines.kinds.uncertain_lp.report import Report
 from pipelines.kinds.uncertain_lp.schema import UncertainLPCase
 from pipelines.reading import Table
-from pipelines.results import Outcome, Status
+from pipelines.reading.table import files_of, warnings_of
+from pipelines.results import Outcome
 from planning.uncertain_lp import Demand, Limit, LinearPlan, Normal, Samples, UncertainLP, Variable
 from surrogate.errors import InputError
 
-_STATUSES: dict[str, Status] = {"optimal": "ok", "infeasible": "infeasible", "time_limit": "time_limit"}
 _FIGURES = ("cost", "reliability", "first_stage_cost", "shortfall_cost", "expected_cost")
 
 
 def run(case: UncertainLPCase) -> Outcome:
     """Solve the case in each of the four ways. It counts as answered if the mean demands can be met."""
-    demands, tables, warnings = _read_demands(case)
+    demands, tables = _read_demands(case)
     problem = UncertainLP(
         variables={name: Variable(**keys.model_dump(exclude_none=True)) for name, keys in case.variables.items()},
         limits={name: Limit(**keys.model_dump(exclude_none=True)) for name, keys in case.limits.items()},
@@ -33,43 +35,45 @@ def run(case: UncertainLPCase) -> Outcome:
     if on_means.status == "unbounded":
         raise InputError(on_means.reason)
     keys = {approach: _keys(plan) for approach, plan in plans.items()}
-    summary = pd.json_normalize(list(keys.values())).set_axis(pd.Index(plans, name="approach"))
+    summary = pd.json_normalize(list(keys.values()), sep=" ").set_axis(pd.Index(plans, name="approach"))
     supplies = {approach: plan.demands for approach, plan in plans.items() if plan.found}
     return Outcome(
-        status=_STATUSES[on_means.status],
+        status=on_means.status,
         answered=on_means.found,
         headline=report.headline(),
         answer=report.answer(),
         cautions=report.cautions(),
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=warnings_of(tables),
         result={"plans": keys},
         tables={"plans": summary} | ({"demands": pd.concat(supplies, names=["approach"])} if supplies else {}),
         sections=report.sections(),
-        inputs=list(dict.fromkeys(file for table in tables for file in table.files)),
+        inputs=files_of(tables),
     )
 
 
-def _read_demands(case: UncertainLPCase) -> tuple[dict[str, Demand], list[Table], list[str]]:
+def _read_demands(case: UncertainLPCase) -> tuple[dict[str, Demand], list[Table]]:
     demands, tables = {}, []
-    warnings: list[str] = []
     for name, keys in case.demands.items():
         if keys.normal:
             demands[name] = Demand(keys.yields, Normal(keys.normal.mean, keys.normal.std), keys.shortfall_cost)
         elif keys.samples:
-            observed, table = keys.samples.read_series()
-            if not isinstance(observed.index, pd.DatetimeIndex):
-                # Without dates, only the rows of one table are known to belong together.
-                observed = observed.add_prefix(f"{table.files} {keys.samples.sheet} ")
-            demands[name] = Demand(keys.yields, Samples(observed.rename(f"of {name!r}")), keys.shortfall_cost)
-            missing = int(observed.isna().sum())
-            warnings += [
-                *table.warnings,
-                *[f"Left out {missing:,} of the samples of {name!r}: no number."] * bool(missing),
-            ]
+            samples, table = _read_samples(name, keys.samples)
+            demands[name] = Demand(keys.yields, samples, keys.shortfall_cost)
             tables.append(table)
-    return demands, tables, warnings
+    return demands, tables
+
+
+def _read_samples(name: str, source: Series) -> tuple[Samples, Table]:
+    observed, table = source.read_series()
+    if not isinstance(observed.index, pd.DatetimeIndex):
+        # Without dates, only the rows of one table are known to belong together.
+        observed.index = pd.MultiIndex.from_product([[repr((table.files, source.sheet))], observed.index])
+    if missing := observed.isna().sum():
+        note = f"Left out {missing:,} of the samples of {name!r}: no number."
+        table = replace(table, warnings=(*table.warnings, note))
+    return Samples(observed.rename(name)), table
 
 
 def _keys(plan: LinearPlan) -> dict[str, Any]:
-    keys = {"status": _STATUSES.get(plan.status, plan.status), "variables": dict(plan.variables)}
+    keys = {"status": plan.status, "variables": dict(plan.variables)}
     return keys | {name: getattr(plan, name) for name in _FIGURES} | ({} if plan.found else {"reason": plan.reason})

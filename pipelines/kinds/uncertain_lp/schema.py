@@ -46,7 +46,9 @@ class DemandKeys(Keys):
     yields: dict[str, float] = Field(min_length=1, description="How much of it each unit of a variable supplies.")
     normal: NormalKeys | None = Field(None, description="Its distribution.")
     samples: Series | None = Field(None, description="Past demands, in place of `normal`.")
-    shortfall_cost: float | None = Field(None, ge=0, description="What each unit that is missed costs.")
+    shortfall_cost: float | None = Field(
+        None, ge=0, description="What each unit missed costs. Without it, `recourse` meets the demand as `chance` does."
+    )
 
     @model_validator(mode="after")
     def _one_distribution(self) -> Self:

@@ -83,6 +83,29 @@ def test_ids_match_their_columns_with_or_without_leading_zeros():
     assert run(ids=("001", "002", "003")).result["cost"] == run().result["cost"]
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "id,x,y\n1,0,0\n,,\n2,0,111.2\n3,0,5000\n",
+        "id,x (km),y (km)\n1,0,0\n2,0,0.1112\n3,0,5\n",
+        "id,x [ft],y [ft]\n1,0,0\n2,0,364.83\n3,0,9000\n",
+    ],
+)
+def test_blank_rows_and_other_lengths_leave_the_buildings_in_place(table):
+    assert run(table).result["clusters"][1]["pipe_m"] == pytest.approx(111.2, abs=0.01)
+
+
+def test_loads_without_stamps_keep_their_numeric_ids_and_take_a_step():
+    stamped = run().result["cost"]
+    pd.read_csv("loads.csv", index_col=0).to_csv("hours.csv", index=False)
+    pd.read_csv("hours.csv").iloc[np.arange(48).repeat(4)].to_csv("quarters.csv", index=False)
+    for file, step_h in (("hours.csv", None), ("quarters.csv", 0.25)):
+        outcome = run(heat_kw=file, electricity_kw={"file": file, "scale": 0.3}, step_h=step_h)
+        assert outcome.result["cost"] == pytest.approx(stamped)
+        assert outcome.warnings == ["The data's 2 days stand for a whole year. Seasons that they miss are not served."]
+    assert stamped["total"] == pytest.approx(stamped["capital"] + stamped["operating"])
+
+
 def test_a_building_without_a_column_gets_its_yearly_totals():
     pd.Series(5.0, pd.date_range("2023-01-01", periods=8760, freq="h", name="time"), name="outside").to_csv("air.csv")
     table = "id,x,y,kind,heat (MWh/a),power\n1,0,0,Office,,\n2,0,50,Office,,\n3,0,90,Hospital,87.6,0\n"

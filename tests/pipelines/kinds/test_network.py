@@ -26,6 +26,7 @@ def test_four_nodes_on_six_scenarios(shared):
     assert result["cost"]["total"] == pytest.approx(109.4e6, rel=0.001)
     assert result["cost"]["total"] == pytest.approx(result["cost"]["capital"] + result["cost"]["operating"])
     assert result["replay"]["renewable_share"] < 0.2
+    assert not result["replay"]["meets_share"]
     assert "under the 20 % asked for" in outcome.cautions[0]
 
 
@@ -50,6 +51,12 @@ def test_a_network_without_wind_or_series():
     outcome = run(SMALL)
     assert outcome.headline == "Build gas: the network then costs 13.24 million a year, proven the least."
     assert outcome.tables["lines"].loc["1–2"].tolist() == pytest.approx([80, 50, 62.5, 0])
+
+
+def test_a_series_without_dates_takes_the_cases_step():
+    Path("town.csv").write_text("demand\n10\n20\n70\n40\n")
+    outcome = run(SMALL, step_h=6, **{"loads.town.demand_mw": "town.csv"})
+    assert outcome.tables["day_ahead"]["output_mw gas"].to_dict() == pytest.approx({0: 10, 6: 20, 12: 70, 18: 40})
 
 
 def test_a_single_node_needs_no_lines():

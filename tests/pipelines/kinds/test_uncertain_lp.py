@@ -45,6 +45,14 @@ def test_samples_come_from_a_file():
     )
 
 
+def test_undated_samples_of_two_files_are_independent():
+    pd.DataFrame({"cheese": range(3000, 4000, 10)}).to_csv("cheese.csv", index=False)
+    pd.DataFrame({"butter": range(800, 900)}).to_csv("butter.csv", index=False)
+    overrides = {f"demands.{name}.samples": f"../{name}.csv" for name in ("cheese", "butter")}
+    outcome = run_example(overrides | {"demands.cheese.normal": None, "demands.butter.normal": None})
+    assert outcome.result["plans"]["chance"]["reliability"] == pytest.approx(0.95**2)
+
+
 def test_one_approach_without_a_plan_is_a_caution():
     outcome = run_example({"limits.tanks.max": 46})
     assert (outcome.exit_code, outcome.result["plans"]["worst_case"]["status"]) == (0, "infeasible")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from planning.network import Generator, Grid, Line, Load, WindSite, plan_network
+from planning.network import Generator, Line, Load, PowerGrid, WindSite, plan_network
 from planning.solver import SolverOptions
 from surrogate.errors import InputError
 from tests.planning.network.plain_form import solve_plain_form
@@ -35,7 +35,7 @@ def random_case(seed, days=3):
         )
         for node in "abcdx"
     }
-    grid = Grid(
+    grid = PowerGrid(
         lines=[Line(*pair, random.uniform(0.01, 0.1), random.uniform(35, 70)) for pair in ends],
         loads={"town": Load("d", 400), "mill": Load("b"), "isle": Load("y", 200)},
         generators=generators,
@@ -98,23 +98,23 @@ def test_reduced_scenarios_bound_the_cost_and_are_replayed_on_every_day():
 
 
 def test_farms_share_their_scenarios():
-    grid = Grid(loads={"town": Load("a")}, wind_farms={name: WindSite("a", 1000) for name in ("one", "other")})
+    grid = PowerGrid(loads={"town": Load("a")}, wind_farms={name: WindSite("a", 1000) for name in ("one", "other")})
     windy = np.tile([[1.0], [0.0]], (3, STEPS))
     found = plan(grid, {"town": np.full(STEPS, 50.0)}, {"one": windy, "other": 1 - windy}, scenarios=4)
     assert (found.design, found.probabilities.tolist()) == (pytest.approx({"one": 50, "other": 50}), [0.5, 0.5])
 
 
 def test_the_replay_counts_the_hours_that_a_mean_day_hides():
-    grid = Grid(loads={"town": Load("a", 100)}, wind_farms={"farm": WindSite("a", 1000)})
+    grid = PowerGrid(loads={"town": Load("a", 100)}, wind_farms={"farm": WindSite("a", 1000)})
     found = plan(
         grid, {"town": np.full(STEPS, 50.0)}, {"farm": np.tile([[0.8], [0.2]], STEPS)}, scenarios=1, renewable_share=1
     )
-    assert (found.cost, found.replay.short_hours, found.replay.meets_cap) == (pytest.approx(100_000), 24, False)
+    assert (found.cost, found.replay.short_hours, found.replay.meets_share) == (pytest.approx(100_000), 24, False)
     assert (found.replay.cost, found.replay.renewable_share) == pytest.approx((100_000 + 8760 * 15 * 100, 0.7))
 
 
 GAS = {"gas": Generator("a", 100, 30, min_mw=20, existing=True, co2_kg_per_mwh=400)}
-BASE = Grid(lines=[Line("a", "b", limit_mw=80)], loads={"town": Load("b")}, generators=GAS)
+BASE = PowerGrid(lines=[Line("a", "b", limit_mw=80)], loads={"town": Load("b")}, generators=GAS)
 HALF = {"farm": np.tile([[0.5], [0.0]], STEPS)}
 
 
@@ -164,7 +164,7 @@ def test_no_time_gives_no_plan_and_says_so():
 
 def test_wrong_inputs_are_refused_by_name():
     with pytest.raises(InputError, match=r"load 'town' is at the unknown node 'nort'\. Did you mean 'north'"):
-        Grid(lines=[Line("a", "north")], loads={"town": Load("nort")}, generators=GAS)
+        PowerGrid(lines=[Line("a", "north")], loads={"town": Load("nort")}, generators=GAS)
     with pytest.raises(InputError, match="from 'a' to 'c' ends at the unknown node 'c'"):
         replace(BASE, lines=[Line("a", "c")])
     with pytest.raises(InputError, match="'farm' reaches 50"):

@@ -1,0 +1,31 @@
+"""A case to start from for a user's own table."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING
+
+from surrogate.errors import InputError
+
+if TYPE_CHECKING:
+    from pipelines.reading import Table
+
+_SETTINGS = """\
+clusters: 6              # or auto
+sequence: false          # true: each cluster is one unbroken run of days
+peak_days: false         # true adds each series' peak day: use it to size equipment
+representative: auto     # auto: the least error | mean: keeps totals | medoid: real days
+"""
+
+
+def starter(table: Table, path: str) -> str:
+    """Return a commented case with a series for each numeric column that varies."""
+    numbers = table.frame.select_dtypes("number")
+    varying = [name for name in numbers if numbers[name].nunique() > 1]
+    tags = [name for name in varying if name.casefold() not in {"hour", "index", "step"}]
+    if not tags:
+        raise InputError(f"{path} has no numeric column that varies. See how it was read with `surroplan inspect`.")
+    # A JSON string is a YAML string, whatever it holds.
+    file, *names = (json.dumps(text, ensure_ascii=False) for text in (path, *tags))
+    series = "".join(f"  {name}: {{file: {file}, column: {name}}}\n" for name in names)
+    return f"kind: typical_days\nseries:                  # delete those that do not matter\n{series}{_SETTINGS}"
