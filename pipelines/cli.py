@@ -29,6 +29,9 @@ app = typer.Typer(
 KindName = Annotated[str, Argument(metavar="KIND", help=f"One of: {', '.join(kind_names())}.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="The run folder; by default, under ./results.")]
 Jobs = Annotated[int | None, Option("--jobs", metavar="N", help="Processes to use; by default, one for each core.")]
+Dask = Annotated[
+    str | None, Option("--dask", metavar="ADDRESS", help="A Dask scheduler, whose workers take the place of --jobs.")
+]
 RunName = Annotated[str, Argument(metavar="RUN", help="A folder that `run` wrote, or a models:/ URI.")]
 NewRows = Annotated[Path, Argument(metavar="FILE", help="New rows with the tags that the run was given.")]
 OutFile = Annotated[Path, Option("--out", metavar="CSV", help="The file to write.")]
@@ -68,12 +71,12 @@ def _wrong_input_exits() -> Iterator[None]:
 
 
 @app.command()
-def demo(kind: KindName = "setpoints", out: OutFolder = None, jobs: Jobs = None) -> None:
+def demo(kind: KindName = "setpoints", out: OutFolder = None, jobs: Jobs = None, dask: Dask = None) -> None:
     """Run a bundled example. The default advises a simulated condensate stabilizer."""
     from pipelines.running import run_demo
 
     with _wrong_input_exits(), terminal.showing_progress():
-        finished = run_demo(kind, out, jobs=jobs)
+        finished = run_demo(kind, out, jobs=jobs, dask=dask)
     terminal.show_run(finished)
     raise typer.Exit(finished.outcome.exit_code)
 
@@ -119,13 +122,14 @@ def run(
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a dotted key with a YAML value.")
     ] = None,
     jobs: Jobs = None,
+    dask: Dask = None,
 ) -> None:
     """Run a case, and write its result, tables and report."""
     from pipelines.cases.loading import parse_overrides
     from pipelines.running import run_case
 
     with _wrong_input_exits(), terminal.showing_progress():
-        finished = run_case(case, out, overrides=parse_overrides(settings or []), jobs=jobs)
+        finished = run_case(case, out, overrides=parse_overrides(settings or []), jobs=jobs, dask=dask)
     terminal.show_run(finished)
     raise typer.Exit(finished.outcome.exit_code)
 
@@ -142,7 +146,9 @@ def predict(run: RunName, file: NewRows, out: OutFile, settings: ReadingKeys = N
 
 
 @app.command()
-def advise(run: RunName, file: NewRows, out: OutFile, settings: ReadingKeys = None, jobs: Jobs = None) -> None:
+def advise(
+    run: RunName, file: NewRows, out: OutFile, settings: ReadingKeys = None, jobs: Jobs = None, dask: Dask = None
+) -> None:
     """Advise setpoints for every row of a file."""
     from pipelines.cases.loading import parse_overrides
     from pipelines.plant import applying
@@ -150,7 +156,7 @@ def advise(run: RunName, file: NewRows, out: OutFile, settings: ReadingKeys = No
     with _wrong_input_exits():
         _refuse_overwriting(file, out)
         with terminal.showing_progress():
-            advice = applying.advise(run, file, reading=parse_overrides(settings or []), jobs=jobs)
+            advice = applying.advise(run, file, reading=parse_overrides(settings or []), jobs=jobs, dask=dask)
         _write_rows(advice, out)
 
 
@@ -167,6 +173,30 @@ def _write_rows(rows: "pd.DataFrame", out: Path) -> None:
     replace_file(out, to_csv(rows))
     counts = ", ".join(f"{count:,} {status}" for status, count in rows["status"].value_counts().items())
     terminal.say(f"Wrote {len(rows):,} rows to {out}: {counts or 'none'}.", stderr=not out.is_file())
+
+
+@app.command()
+def serve(
+    run: RunName,
+    port: Annotated[int, Option("--port", metavar="N", min=0, max=65535, help="0 takes any free port.")] = 8000,
+    host: Annotated[
+        str, Option("--host", metavar="ADDRESS", help="0.0.0.0 lets other computers in, and needs a token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None, Option("--token", envvar="SURROPLAN_TOKEN", help="The secret that every user must give.")
+    ] = None,
+    names: Annotated[
+        list[str] | None, Option("--allow-host", metavar="NAME", help="A further name that the page is reached by.")
+    ] = None,
+) -> None:
+    """Open the advisor page, where an engineer gets advice without writing Python."""
+    from pipelines.serving import server
+
+    def announce(address: str) -> None:
+        terminal.say(f"The advisor page is at {address} and only advises. Stop it with Ctrl-C.")
+
+    with _wrong_input_exits():
+        server.serve(run, host=host, port=port, token=token, names=names or (), announce=announce)
 
 
 @app.command()

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from joblib import parallel_config
 
 from pipelines.cases.loading import CaseSource, load_case
 from pipelines.kinds import find_kind
 from pipelines.results import Outcome
 from pipelines.results.folder import REPORT, check_destination
+from pipelines.results.models_used import protect_models
 from pipelines.results.recording import record
 from pipelines.starters import example_files
-from surrogate.errors import InputError
+from pipelines.workers import workers
 
 
 class Run(dict[str, Any]):
@@ -46,6 +44,7 @@ def run_case(
     *,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
+    dask: str | None = None,
 ) -> Run:
     """Run a case of any kind, write its folder, and record it in MLflow.
 
@@ -58,24 +57,33 @@ def run_case(
         Values by dotted key, as with ``--set``.
     jobs : int, default all cores
         The number of processes. It never changes the result.
+    dask : str, optional
+        The address of a Dask scheduler, whose workers take the place of those processes.
 
     Raises
     ------
     InputError
-        If the case or its data is wrong. Nothing is written then.
+        If the case or its data is wrong, or the cluster cannot do the work. Nothing is written then.
     """
     checked = load_case(case, overrides)
     name = checked.kind if isinstance(case, Mapping) else Path(case).stem
     folder = Path("results", name) if out is None else Path(out)
     check_destination(folder)
-    with _workers(jobs):
+    protect_models(checked, folder)
+    with workers(jobs, dask):
         outcome = find_kind(checked.kind).run(checked)
     if not isinstance(case, Mapping):
         outcome = replace(outcome, inputs=[Path(case), *outcome.inputs])
     return Run(record(checked, outcome, name, folder), folder, outcome)
 
 
-def run_demo(kind: str = "setpoints", out: str | os.PathLike[str] | None = None, *, jobs: int | None = None) -> Run:
+def run_demo(
+    kind: str = "setpoints",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    dask: str | None = None,
+) -> Run:
     """Run the bundled example of a kind of case. Its case and data are left in the folder, under ``example``."""
     found, name = find_kind(kind), f"demo-{kind}"
     folder = Path("results", name) if out is None else Path(out)
@@ -86,15 +94,7 @@ def run_demo(kind: str = "setpoints", out: str | os.PathLike[str] | None = None,
         for file, content in files.items():
             Path(scratch, file).write_bytes(content)
         case = load_case(Path(scratch, "example", "case.yaml"))
-        with _workers(jobs):
+        with workers(jobs, dask):
             outcome = (found.run_example or found.run)(case)
         outcome = replace(outcome, files={**outcome.files, **files})
         return Run(record(case, outcome, name, folder, paths_from=Path(scratch)), folder, outcome)
-
-
-@contextmanager
-def _workers(jobs: int | None) -> Iterator[None]:
-    if jobs == 0:
-        raise InputError("--jobs is 0. Give a number of processes, or -1 for all cores.")
-    with parallel_config(n_jobs=-1 if jobs is None else jobs):
-        yield

@@ -19,7 +19,7 @@ def shared():
 
 @pytest.fixture
 def open_in_browser():
-    """Opens a report in Chromium, and fails on a script error, any request, or a page wider than its window."""
+    """Opens a report or a URL in Chromium. Fails on a script error, a request elsewhere, or too wide a page."""
     executable = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if executable is None:
         pytest.skip("there is no Chromium here")
@@ -29,11 +29,14 @@ def open_in_browser():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable)
 
-        def open_page(path):
-            page = browser.new_context(offline=True, viewport={"width": 1280, "height": 800}).new_page()
+        def open_page(place):
+            is_file = isinstance(place, Path)
+            url = place.resolve().as_uri() if is_file else place
+            page = browser.new_context(offline=is_file, viewport={"width": 1280, "height": 800}).new_page()
             page.on("pageerror", faults.append)
-            page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
-            page.goto(path.resolve().as_uri(), timeout=120_000)
+            page.on("request", lambda it: it.url.startswith("http") and url not in it.url and faults.append(it.url))
+            page.on("console", lambda it: "Content Security Policy" in it.text and faults.append(it.text))
+            page.goto(url, timeout=120_000)
             assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
             return page
 

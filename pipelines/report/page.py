@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from pipelines.report.blocks import format_cell
@@ -20,16 +20,21 @@ MOST_ROWS_SHOWN = 400
 
 def render_report(outcome: Outcome, title: str, record: Mapping[str, Any]) -> str:
     """Return the report; ``record`` is the content of ``result.json``, for the account at its foot."""
+    template = template_environment().get_template("report.html.jinja")
+    return template.render(outcome=outcome, title=title, record=record, plotly_js=get_plotlyjs())
+
+
+def template_environment(*packages: str) -> Environment:
+    """Return the report's templates and those of ``packages``, which all escape their text."""
     environment = Environment(
-        loader=PackageLoader("pipelines.report"),
+        loader=ChoiceLoader([PackageLoader(package) for package in ("pipelines.report", *packages)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters.update(chart_data=chart_data, table_view=table_view, type_name=lambda it: type(it).__name__)
-    template = environment.get_template("report.html.jinja")
-    return template.render(outcome=outcome, title=title, record=record, plotly_js=get_plotlyjs())
+    return environment
 
 
 def table_view(table: pd.DataFrame) -> dict[str, Any]:

@@ -1,14 +1,19 @@
-const charts = [...document.querySelectorAll(".chart")];
 const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
-for (const chart of charts) {
-  const figure = JSON.parse(chart.nextElementSibling.textContent);
-  chart.style.height = `${figure.layout.height || 320}px`;
-  Plotly.newPlot(chart, figure.data, figure.layout, config);
+
+function drawCharts(root) {
+  for (const chart of root.querySelectorAll(".chart")) {
+    const figure = JSON.parse(chart.nextElementSibling.textContent);
+    chart.style.height = `${figure.layout.height || 320}px`;
+    Plotly.newPlot(chart, figure.data, figure.layout, config);
+  }
 }
+drawCharts(document);
 
 // Plotly draws at a fixed width, so a chart is redrawn whenever its box changes without the window doing so.
 function fitCharts() {
-  for (const chart of charts) if (chart.clientWidth) Plotly.relayout(chart, { width: chart.clientWidth });
+  for (const chart of document.querySelectorAll(".chart")) {
+    if (chart.clientWidth) Plotly.relayout(chart, { width: chart.clientWidth });
+  }
 }
 document.addEventListener("toggle", fitCharts, true);
 addEventListener("resize", fitCharts);

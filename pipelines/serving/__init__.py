@@ -1,0 +1,1 @@
+"""``surroplan serve``: the advisor page, and ``POST /advise`` for programs."""

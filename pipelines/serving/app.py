@@ -1,0 +1,152 @@
+"""The routes. Only ``/advise`` is for programs; those under ``/page`` are the page's own, and may change."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import re
+import tempfile
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import parse_qs
+
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.security import HTTPBearer
+
+from pipelines.results.formats import plain
+from pipelines.serving import views
+from pipelines.serving.access import Access, cookie_name
+from pipelines.serving.bodies import MOST_UPLOAD_BYTES, RequestError, as_object, limited, parse_object, read_body
+from pipelines.serving.description import describe_advise
+from pipelines.serving.questions import parse_limits, parse_readings, parse_setpoints
+from pipelines.serving.served import ServedRun
+from surrogate.errors import InputError
+
+Result = TypeVar("Result")
+
+_HEADERS = {
+    # Plotly writes styles into the page, and draws a picture to save by way of a blob.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+    "base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_READING_KEYS = ("day_first", "decimal", "sheet")
+# The solver sets warning filters and thread limits, which belong to the whole process. It also holds the interpreter's
+# lock, so taking turns costs no time.
+_WORKER = ThreadPoolExecutor(1, "advice")
+
+
+def create_app(served: ServedRun, access: Access) -> FastAPI:
+    """Return the application. It has worked out its opening page, so the first request is as quick as any."""
+    app = FastAPI(
+        title=f"surroplan advisor: {served.name}",
+        summary="It only advises: nothing is written to a control system.",
+        version=version("surroplan"),
+        # FastAPI's own pages of documentation load their scripts from the internet.
+        docs_url=None,
+        redoc_url=None,
+    )
+    _add_guard(app, access)
+    _add_page(app, served)
+
+    @app.post(
+        "/advise",
+        summary="Advise setpoints",
+        operation_id="advise",
+        openapi_extra=describe_advise(served),
+        # This only describes the token; the guard checks it.
+        dependencies=[Depends(HTTPBearer(auto_error=False))] if access.token else [],
+    )
+    async def advise(request: Request) -> Response:
+        """Takes one object of tag values, and returns the `advice` object of `result.json`."""
+        posted = parse_object(await read_body(request))
+        return _json(await _in_turn(lambda: served.advise(parse_readings(served, posted)).record()))
+
+    return app
+
+
+def _add_page(app: FastAPI, served: ServedRun) -> None:
+    page, static = _WORKER.submit(views.render_page, served).result(), views.static_files()
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    async def whole_page() -> Response:
+        return HTMLResponse(page)
+
+    @app.get("/static/{name}", include_in_schema=False)
+    async def static_file(name: str) -> Response:
+        if name not in static:
+            raise HTTPException(404)
+        kept = {"Cache-Control": "max-age=86400"} if name == "plotly.js" else {}
+        return Response(static[name], headers=kept, media_type="text/css" if ".css" in name else "text/javascript")
+
+    @app.post("/page/answer", include_in_schema=False)
+    async def answer(request: Request) -> Response:
+        posted = parse_object(await read_body(request))
+
+        def render() -> str:
+            readings = parse_readings(served, as_object(posted.get("readings"), "readings"), posted.get("row"))
+            limits = None if posted.get("specs") is None else parse_limits(served, posted["specs"])
+            trial = None if posted.get("trial") is None else parse_setpoints(served, posted["trial"])
+            return views.render_answer(served, served.advise(readings, limits), trial)
+
+        return HTMLResponse((await _in_turn(render)).encode(errors="replace"))
+
+    @app.post("/page/upload", include_in_schema=False)
+    async def upload(request: Request) -> Response:
+        query = request.query_params
+        settings = {key: query[key] for key in _READING_KEYS if query.get(key)}
+        with tempfile.TemporaryDirectory() as folder:
+            # The name is only for messages: the reader tells a format by its content.
+            file = Path(folder, re.sub(r"[^\w .()-]", "_", query.get("name", ""))[-60:].strip(". ") or "export")
+            with file.open("wb") as stream:
+                async for chunk in limited(request, MOST_UPLOAD_BYTES, "file"):
+                    stream.write(chunk)
+            try:
+                fields = await _in_turn(lambda: views.render_readings(served, served.read_export(file, settings)))
+            except InputError as error:
+                raise RequestError(str(error), "file") from None
+        return HTMLResponse(fields)
+
+
+def _add_guard(app: FastAPI, access: Access) -> None:
+    @app.middleware("http")
+    async def guard(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
+        path = request.scope["path"]
+        try:
+            access.check_sender(request)
+            if access.is_signed_in(request) or path == "/sign-in" or path.startswith("/static/"):
+                response = await proceed(request)
+            elif path == "/":
+                response = HTMLResponse(views.render_sign_in(), 401)
+            else:
+                message = "The token is missing or wrong. Sign in again, or send `Authorization: Bearer TOKEN`."
+                raise RequestError(message, "Authorization", 401)
+        except RequestError as error:
+            response = _json({"detail": str(error), "field": error.field}, error.status)
+        for name, value in (_HEADERS | ({"WWW-Authenticate": "Bearer"} if response.status_code == 401 else {})).items():
+            response.headers.setdefault(name, value)
+        return response
+
+    @app.post("/sign-in", include_in_schema=False)
+    async def sign_in(request: Request) -> Response:
+        form = parse_qs((await read_body(request)).decode(errors="replace"))
+        if not access.is_token(form.get("token", [""])[0].strip()):
+            return HTMLResponse(views.render_sign_in(was_wrong=True), 401)
+        response = RedirectResponse("./", 303)
+        response.set_cookie(cookie_name(request), access.session, httponly=True, samesite="lax")
+        return response
+
+
+async def _in_turn(work: Callable[[], Result]) -> Result:
+    return await asyncio.wrap_future(_WORKER.submit(work))
+
+
+def _json(content: Any, status: int = 200) -> Response:
+    # In ASCII, since a name that was posted may not be valid Unicode.
+    return Response(json.dumps(plain(content), allow_nan=False), status, media_type="application/json")

@@ -1,0 +1,95 @@
+"""Choosing the address, and serving on it."""
+
+from __future__ import annotations
+
+import errno
+import os
+import re
+import socket
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from ipaddress import ip_address
+from typing import Any
+
+import uvicorn
+
+from pipelines.serving.access import Access
+from surrogate.errors import InputError
+
+_SHORTEST_TOKEN = 12
+_MAKE_TOKEN = 'python -c "import secrets; print(secrets.token_urlsafe())"'
+
+
+def serve(
+    run: str | os.PathLike[str],
+    *,
+    host: str,
+    port: int,
+    token: str | None = None,
+    names: Collection[str] = (),
+    announce: Callable[[str], None],
+) -> None:
+    """Serve a run until Ctrl-C. ``announce`` is given the page's address once it is ready."""
+    with listening(host, port, token, names) as (listener, access):
+        # Only now, so that a wrong address is refused without a wait for the libraries.
+        from pipelines.serving.app import create_app
+        from pipelines.serving.served import ServedRun
+
+        server = new_server(create_app(ServedRun(run), access))
+        announce(address_of(listener))
+        with suppress(KeyboardInterrupt):
+            server.run([listener])
+
+
+def new_server(app: Any) -> uvicorn.Server:
+    """Return a server that prints only its faults."""
+    options: dict[str, Any] = {"lifespan": "off", "ws": "none", "proxy_headers": False, "server_header": False}
+    return uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5, **options))
+
+
+@contextmanager
+def listening(
+    host: str, port: int, token: str | None = None, names: Collection[str] = ()
+) -> Iterator[tuple[socket.socket, Access]]:
+    """Yield a listening socket and the rules for it. Nothing listens beyond this computer without a token."""
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+    except (OSError, UnicodeError):
+        raise InputError(f"--host {host} is not a known address. Give one of this computer's, with no port.") from None
+    access = access_for(str(address[0]), token, [host, *names])
+    try:
+        listener = socket.create_server(address, family=family)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(
+                f"Port {port} is in use. Stop the program that has it, or choose another --port."
+            ) from None
+        cause = os.strerror(error.errno or 0)
+        raise InputError(f"Port {port} of {host} cannot be used: {cause}. Choose another --host or --port.") from None
+    with listener:
+        # Otherwise each answer on a connection that is kept open waits some 40 ms for an acknowledgement.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        yield listener, access
+
+
+def access_for(address: str, token: str | None, names: Collection[str] = ()) -> Access:
+    """Return the rules for a numeric address, or refuse to serve on it."""
+    is_shared = not ip_address(address).is_loopback
+    if token is None and is_shared:
+        raise InputError(
+            f"Other computers can reach {address}, so the page needs a token. Set SURROPLAN_TOKEN or give --token. "
+            f"To make one: {_MAKE_TOKEN}"
+        )
+    if token is not None and not re.fullmatch(f"[!-~]{{{_SHORTEST_TOKEN},}}", token):
+        raise InputError(
+            f"The token must be at least {_SHORTEST_TOKEN} ASCII letters, digits or signs, with no spaces. "
+            f"To make one: {_MAKE_TOKEN}"
+        )
+    return Access(token, (*names, socket.gethostname()) if is_shared else tuple(names), is_shared)
+
+
+def address_of(listener: socket.socket) -> str:
+    """Return the URL to open."""
+    address, port = listener.getsockname()[:2]
+    host = socket.gethostname() if ip_address(address).is_unspecified else address
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

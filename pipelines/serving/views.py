@@ -1,0 +1,89 @@
+"""The page and its parts as HTML. The templates escape all text, so the script never handles a tag's name as markup."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from pipelines.kinds.setpoints.advised import Advised
+from pipelines.kinds.setpoints.setpoint_map import setpoint_map
+from pipelines.plant.new_rows import STOPPED
+from pipelines.report import format_number, with_unit
+from pipelines.report.page import template_environment
+from pipelines.results.formats import plain, to_csv
+from pipelines.serving.bodies import MOST_UPLOAD_BYTES
+from pipelines.serving.outlook import look_at
+from pipelines.serving.questions import ENDS
+from pipelines.serving.served import Readings, ServedRun
+from surrogate.repeatability import repeatably
+from surrogate.setpoints.advice import advice_table
+
+_TEMPLATES = template_environment("pipelines.serving")
+_TEMPLATES.filters.update(number=format_number, plain=plain)
+
+
+def static_files() -> dict[str, bytes]:
+    """Return every script and style sheet by its name; the page asks no other server for anything."""
+    own, shared = files("pipelines.serving") / "static", files("pipelines.report") / "templates"
+    paths = [own / "advisor.js", own / "advisor.css", shared / "report.js", shared / "report.css"]
+    return {path.name: path.read_bytes() for path in paths} | {"plotly.js": get_plotlyjs().encode()}
+
+
+def render_page(served: ServedRun) -> str:
+    """Return the whole page, as it opens."""
+    answer = _answer(served, served.advise(served.opening), None)
+    return _render("page", served, readings=served.opening, ends=ENDS, most_upload_bytes=MOST_UPLOAD_BYTES, **answer)
+
+
+def render_readings(served: ServedRun, readings: Readings) -> str:
+    """Return the fields for the readings, to replace the page's."""
+    return _render("readings", served, readings=readings)
+
+
+def render_answer(served: ServedRun, advised: Advised, trial: Mapping[str, float] | None) -> str:
+    """Return the parts of the page that follow from its fields."""
+    return _render("answer", served, **_answer(served, advised, trial))
+
+
+def render_sign_in(was_wrong: bool = False) -> str:
+    """Return the page that asks for the token. It says nothing of the run."""
+    return _TEMPLATES.get_template("sign-in.html.jinja").render(was_wrong=was_wrong)
+
+
+def _render(name: str, served: ServedRun, **content: Any) -> str:
+    def label(tag: str) -> str:
+        return with_unit(tag, served.plant.units.get(tag))
+
+    return _TEMPLATES.get_template(f"{name}.html.jinja").render(served=served, label=label, **content)
+
+
+def _answer(served: ServedRun, advised: Advised, trial: Mapping[str, float] | None) -> dict[str, Any]:
+    advice = advised.advice
+    situation = None if advice.reason == STOPPED else advised.situation
+    with repeatably():
+        return {
+            "advised": advised,
+            "outlook": look_at(advised, situation, advice.setpoints) if situation and advice.setpoints else None,
+            "was_tried": trial is not None,
+            "tried": look_at(advised, situation, trial) if situation and trial else None,
+            "charts": setpoint_map(advised, situation, trial) if situation and advice.setpoints else None,
+            "csv": base64.b64encode(to_csv(_download(served, advised))).decode(),
+        }
+
+
+def _download(served: ServedRun, advised: Advised) -> pd.DataFrame:
+    """Return the row that `surroplan advise` writes, with the conditions and specs that it holds for."""
+    ends = {side: end for end, side in ENDS.items()}
+    specs = {f"{limit.tag}_{ends[limit.side]}": limit.value for limit in advised.goal.limits}
+    parts = [
+        pd.DataFrame({"row": [advised.row]}),
+        advice_table([advised.advice], served.goal),
+        advised.latest[served.goal.conditions].reset_index(drop=True),
+        pd.DataFrame([specs]),
+    ]
+    return pd.concat(parts, axis=1)
