@@ -18,7 +18,9 @@ PAGE = ROOT / "docs" / "benchmarks.md"
 TOPICS = (
     "advice",
     "main_job",
+    "serving",
     "soft_sensors",
+    "search",
     "reading",
     "preparation",
     "typical_days",

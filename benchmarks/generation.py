@@ -115,6 +115,6 @@ def _growth(budget: Deadline) -> Section:
         "How generation planning grows",
         "The same case with more scenarios, and with copies of the fleet and its demand. Each copy burns 1 % dearer "
         "and is 0.4 % cheaper to build than the last, so that none can be ruled out beforehand. The gap asked for is "
-        f"0.1 %, or 0.5 % with the cut, in at most {LIMIT_S} s for each plan. Memory is that of all processes together.",
+        f"0.1 %, or 0.5 % with the cut, in at most {LIMIT_S} s for each plan. Memory is that of all its processes.",
         pd.DataFrame(rows),
     )
