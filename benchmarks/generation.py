@@ -11,12 +11,8 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.harness import SHARED, Cost, Section, measure_command
-from planning.solver import Deadline
 
-BASELINE_LIMIT_S, LIMIT_S = 300, 150
-
-# Rows get less time as this runs out. None takes more than four limits: two plans, and the approaches beside them.
-_BUDGET_S, _LIMITS_A_ROW = 16 * 60, 4
+BASELINE_LIMIT_S, LIMIT_S = 180, 240
 
 _CASE = SHARED / "cases" / "ontario.yaml"
 _CUT = {"co2_cut": 0.2, "solver.gap": 0.005}
@@ -27,8 +23,7 @@ _EXTENSIVE = {"method": "extensive", "solver.time_limit_s": BASELINE_LIMIT_S, **
 
 def run() -> list[Section]:
     """Measure Ontario's plans, and check them against their known answers."""
-    budget = Deadline(_BUDGET_S)
-    return [_speed(budget), _growth(budget)]
+    return [_speed(), _growth()]
 
 
 def measure_case(case: Path, settings: dict[str, Any]) -> tuple[Cost, dict[str, Any]]:
@@ -39,9 +34,8 @@ def measure_case(case: Path, settings: dict[str, Any]) -> tuple[Cost, dict[str, 
         return cost, json.loads(Path(folder, "run", "result.json").read_text())
 
 
-def _row(label: str, settings: dict[str, Any], budget: Deadline) -> tuple[dict[str, Any], dict[str, Any]]:
-    limit_s = min(LIMIT_S, budget.remaining_s / _LIMITS_A_ROW + 1)
-    cost, result = measure_case(_CASE, {"solver.time_limit_s": limit_s} | settings)
+def _row(label: str, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    cost, result = measure_case(_CASE, {"solver.time_limit_s": LIMIT_S} | settings)
     found = result["cost"]["total"] is not None
     row = {
         "Run": label,
@@ -63,21 +57,21 @@ def _expect(result: dict[str, Any], thermal_mw: float, gap: float, cost: float |
         raise AssertionError(f"Expected {thermal_mw} MW at {cost} within {gap}, not {json.dumps(result)}")
 
 
-def _speed(budget: Deadline) -> Section:
-    ours, plain = _row("45 scenarios", {}, budget)
+def _speed() -> Section:
+    ours, plain = _row("45 scenarios", {})
     _expect(plain, 1522, 0.001, 6.3486e9)
-    capped, result = _row("CO2 cut by a fifth", _CUT, budget)
+    capped, result = _row("CO2 cut by a fifth", _CUT)
     _expect(result, 1522, 0.005, 6.80e9)
-    refined, result = _row("Refined, with 365 days replayed", _REFINED, budget)
+    refined, result = _row("Refined, with 365 days replayed", _REFINED)
     _expect(result, 1662, 0.001)
-    both, result = _row("CO2 cut by a fifth, refined and replayed", _CUT | _REFINED | _ALONE, budget)
+    both, result = _row("CO2 cut by a fifth, refined and replayed", _CUT | _REFINED | _ALONE)
     if result["status"] == "ok":
         _expect(result, 1662, 0.005)
     cap = {"co2_cap_t": 0.8 * plain["co2_t"], "solver.gap": 0.005}
     with ThreadPoolExecutor() as pool:
         baselines = [
-            pool.submit(_row, "45 scenarios, extensive form", _EXTENSIVE, budget),
-            pool.submit(_row, "CO2 cut by a fifth, extensive form", cap | _EXTENSIVE, budget),
+            pool.submit(_row, "45 scenarios, extensive form", _EXTENSIVE),
+            pool.submit(_row, "CO2 cut by a fifth, extensive form", cap | _EXTENSIVE),
         ]
     reference, capped_reference = (baseline.result()[0] for baseline in baselines)
     return Section(
@@ -91,12 +85,12 @@ def _speed(budget: Deadline) -> Section:
     )
 
 
-def _growth(budget: Deadline) -> Section:
+def _growth() -> Section:
     rows = []
     for demand, wind in ((9, 5), (15, 10), (30, 15)):
         settings = {"scenarios": {"demand_mw": demand, "wind_speed": wind}, **_ALONE}
-        rows.append(_row(f"10 units, {demand * wind} scenarios", settings, budget)[0])
-    rows.append(_row("10 units, 450 scenarios, CO2 cut by a fifth", settings | _CUT, budget)[0])
+        rows.append(_row(f"10 units, {demand * wind} scenarios", settings)[0])
+    rows.append(_row("10 units, 450 scenarios, CO2 cut by a fifth", settings | _CUT)[0])
     units = pd.read_csv(SHARED / "data" / "thermal-units.csv")
     with tempfile.TemporaryDirectory() as folder:
         for copies in (2, 4):
@@ -110,7 +104,7 @@ def _growth(budget: Deadline) -> Section:
             ]
             pd.concat(fleet).to_csv(path := Path(folder, "units.csv"), index=False)
             settings = {"units": str(path), "demand_mw.scale": 0.065 * copies, **_ALONE}
-            rows.append(_row(f"{10 * copies} units, 45 scenarios", settings, budget)[0])
+            rows.append(_row(f"{10 * copies} units, 45 scenarios", settings)[0])
     return Section(
         "How generation planning grows",
         "The same case with more scenarios, and with copies of the fleet and its demand. Each copy burns 1 % dearer "

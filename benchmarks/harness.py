@@ -46,7 +46,9 @@ def measure_python(arguments: Sequence[object], cwd: Path | None = None) -> Cost
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.05)
+        # Looking costs processor time too, which the command would miss.
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.25)
     return Cost(time.perf_counter() - start, peak / 1e6, process.returncode)
 
 

@@ -1,5 +1,6 @@
 """The ``surroplan`` command. Each command imports what it needs, so that help comes at once."""
 
+import gc
 import os
 import signal
 import sys
@@ -228,4 +229,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    app(prog_name="surroplan")
+    # Imports and Pyomo's models make millions of lasting objects, which the collector would keep walking.
+    gc.set_threshold(50_000)
+    try:
+        app(prog_name="surroplan")
+    finally:
+        gc.freeze()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -26,9 +27,9 @@ def example_files(kind: str) -> dict[str, bytes]:
         return {path.name: path.read_bytes() for path in paths if path.is_file()}
 
 
-def write_starter(kind: str, folder: Path, data: Path | None = None) -> Path:
+def write_starter(kind: str, folder: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Path:
     """Write a commented case into ``folder``, from the tags in ``data`` or else from the example; return its path."""
-    starter = find_kind(kind).starter
+    starter, folder = find_kind(kind).starter, Path(folder)
     if data is None:
         files = example_files(kind)
     elif starter is None:
@@ -38,7 +39,7 @@ def write_starter(kind: str, folder: Path, data: Path | None = None) -> Path:
     else:
         from pipelines.reading import read_source
 
-        files = {CASE: starter(read_source(data), relative_path(data, folder)).encode()}
+        files = {CASE: starter(read_source(Path(data)), relative_path(Path(data), folder)).encode()}
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder for the case.")
     for name in files:

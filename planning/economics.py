@@ -9,6 +9,15 @@ from surrogate.errors import InputError
 
 DAYS_A_YEAR = 365
 """Yearly figures are this many times the mean day's, whatever the data's length."""
+HOURS_A_YEAR = 24 * DAYS_A_YEAR
+NEARLY_A_YEAR_DAYS = 330
+
+
+def short_year_warnings(days: float) -> list[str]:
+    """Return a warning if so few days cannot hold every season."""
+    if days >= NEARLY_A_YEAR_DAYS:
+        return []
+    return [f"The data's {days:g} days stand for a whole year. Seasons that they miss are not served."]
 
 
 @dataclass(frozen=True)

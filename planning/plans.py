@@ -119,12 +119,15 @@ def within_cap(co2_t: float, cap_t: float | None) -> bool:
 
 
 def sweep_limits(
-    solve: Callable[[float | None], AnyPlan],
+    solve_all: Callable[[list[float | None]], Sequence[AnyPlan]],
     cheapest: Callable[[], AnyPlan],
     caps_t: Sequence[float | None],
     cuts: Sequence[float],
 ) -> list[AnyPlan]:
-    """Return ``solve(cap)`` for each cap with each cut, whichever is lower. A cut is a share of the cheapest plan's."""
+    """Return a plan for each cap with each cut, whichever is lower. A cut is a share of the cheapest plan's CO2.
+
+    ``solve_all`` is given each distinct limit once.
+    """
     for cap_t in caps_t:
         if cap_t is not None and not 0 <= cap_t < math.inf:
             raise InputError(f"co2_cap_t must be tonnes a year, 0 or more, not {cap_t!r}.")
@@ -132,16 +135,17 @@ def sweep_limits(
         if not 0 <= cut <= 1:
             raise InputError(f"co2_cut must be a share from 0 to 1 (0.2 is a fifth less), not {cut!r}.")
     baseline = cheapest() if any(cuts) else None
-    plans = []
-    for cap_t in caps_t:
-        for cut in cuts:
-            if baseline is None or not cut:
-                plans.append(solve(cap_t))
-            elif baseline.found:
-                plans.append(solve(min((1 - cut) * baseline.co2_t, math.inf if cap_t is None else cap_t)))
-            else:
-                plans.append(baseline)
-    return plans
+
+    def limit_t(cap_t: float | None, cut: float) -> float | None:
+        if baseline is None or not cut:
+            return cap_t
+        return min((1 - cut) * baseline.co2_t, math.inf if cap_t is None else cap_t) if baseline.found else None
+
+    limits_t = [limit_t(cap_t, cut) for cap_t in caps_t for cut in cuts]
+    plans: dict[float | None, AnyPlan] = {} if baseline is None else {None: baseline}
+    unsolved = [limit for limit in dict.fromkeys(limits_t) if limit not in plans]
+    plans.update(zip(unsolved, solve_all(unsolved), strict=True))
+    return [plans[limit] for limit in limits_t]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pipelines.cases.finance import FinanceKeys
-from pipelines.cases.schema import Case, OneOrMany
+from pipelines.cases.schema import Case, OneOrMany, StepHours
 from pipelines.cases.solver import SolverKeys
 
 
@@ -27,9 +27,7 @@ class DesignCase(Case):
     refine: bool = Field(True, description="Correct the design until it holds on every day of the data.")
     replay: bool = Field(True, description="Operate the design on every day of the data.")
     value_of_information: bool = Field(False, description="Also report EV, EEV, RP, VSS and EVPI.")
-    step_h: float | None = Field(
-        None, gt=0, description="The step of a series without dates (1), or a longer step to average stamped ones to."
-    )
+    step_h: StepHours = None
     solver: SolverKeys = Field(default_factory=SolverKeys, description="The gap and time limit of each plan.")
 
     @model_validator(mode="after")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterator
-from typing import Any, get_args
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pipelines.cases.document import KeyPath
+from pipelines.cases.schema import groups_in
 from surrogate.errors import suggest
 
 _MOST_SHOWN = 6
@@ -62,17 +63,10 @@ def fields_at(schema: type[BaseModel], path: KeyPath) -> dict[str, Any]:
     fields = _fields_of([schema])
     for step in path:
         # Any other step is a user's own name or a position in a list.
-        if step in fields and (inner := list(_models_in(fields[step].annotation))):
+        if step in fields and (inner := list(groups_in(fields[step].annotation))):
             fields = _fields_of(inner)
     return fields
 
 
-def _fields_of(models: list[type[BaseModel]]) -> dict[str, Any]:
+def _fields_of(models: Sequence[type[BaseModel]]) -> dict[str, Any]:
     return {field.alias or name: field for model in models for name, field in model.model_fields.items()}
-
-
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _models_in(argument)

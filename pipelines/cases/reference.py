@@ -7,14 +7,14 @@ import json
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from pipelines.cases.schema import Case, Keys
+from pipelines.cases.schema import Case, Keys, groups_in
 from pipelines.kinds import find_kind, kind_names
 
 _INTRODUCTION = """\
@@ -43,14 +43,6 @@ def key_reference() -> str:
     parts.append("## Shared by several kinds")
     parts += [f"### {titles[group]}\n\n{_describe(group, titles)}" for group, count in users.items() if count > 1]
     return "\n\n".join(parts) + "\n"
-
-
-def groups_in(annotation: Any) -> Iterator[type[Keys]]:
-    """Yield the groups of keys that a value of this type may be or hold."""
-    if isinstance(annotation, type) and issubclass(annotation, Keys):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from groups_in(argument)
 
 
 def _bases(group: type[Keys]) -> list[type[Keys]]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -41,3 +42,16 @@ OneOrMany = BeforeValidator(_as_list)
 
 Files = Annotated[list[CasePath], OneOrMany, Field(min_length=1)]
 """A file, a glob, or a list of either."""
+
+StepHours = Annotated[
+    float | None,
+    Field(gt=0, description="The step of a series without dates (1), or a longer step to average stamped ones to."),
+]
+
+
+def groups_in(annotation: Any) -> Iterator[type[Keys]]:
+    """Yield the groups of keys that a value of this type may be or hold."""
+    if isinstance(annotation, type) and issubclass(annotation, Keys):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from groups_in(argument)

@@ -1,6 +1,6 @@
 """The one report frame: a kind supplies sections of text, tables and charts, and gets a single HTML file."""
 
-from pipelines.report.blocks import Block, Chart, Details, Row, Section, format_number, with_unit
+from pipelines.report.blocks import Block, Chart, Details, Row, Section, format_number, in_pairs, with_unit
 from pipelines.report.charts import ALERT, GOOD, MUTED, PALETTE, new_figure
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Row",
     "Section",
     "format_number",
+    "in_pairs",
     "new_figure",
     "with_unit",
 ]

@@ -53,6 +53,11 @@ class Section:
     blocks: Sequence[Block]
 
 
+def in_pairs(charts: Sequence[Chart]) -> list[Block]:
+    """Return the charts in rows of two."""
+    return [Row(charts[first : first + 2]) for first in range(0, len(charts), 2)]
+
+
 def format_number(value: float, digits: int = 4) -> str:
     """Return a number with at least ``digits`` significant digits, and an exponent only at the extremes.
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pipelines.report.blocks import Block, Chart, Row, Section, format_number, with_unit
+from pipelines.report.blocks import Block, Chart, Section, format_number, in_pairs, with_unit
 from pipelines.report.charts import ALERT, MUTED, PALETTE, new_figure
 
 if TYPE_CHECKING:
@@ -61,8 +61,7 @@ def section(
     )
     table = pd.DataFrame([_row(name, check, unit) for name, check in checks.items()])
     charts = [_chart(name, check, unit, quantity, envelope) for name, check in checks.items()]
-    rows = [Row(charts[first : first + 2]) for first in range(0, len(charts), 2)]
-    return [Section("Learned curves", [text, table, *more, *rows])]
+    return [Section("Learned curves", [text, table, *more, *in_pairs(charts)])]
 
 
 def _row(name: str, check: CurveCheck, unit: str) -> dict[str, object]:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from planning.district.geometry import look_like_degrees, to_metres
-from planning.district.loads import HOURS_A_YEAR, NEARLY_A_YEAR_DAYS, Loads
+from planning.district.loads import Loads
+from planning.economics import HOURS_A_YEAR, short_year_warnings
 from surrogate.errors import InputError
 
 _AUTO_STEPS = 20
@@ -105,6 +106,4 @@ def doubts(buildings: pd.DataFrame, days: float) -> list[str]:
             f"There is no heat load at {name_buildings(unheated)}. Within a radius, such a building still gets its "
             "pipe, unless the routine is `network`."
         )
-    if days < NEARLY_A_YEAR_DAYS:
-        found.append(f"The data's {days:g} days stand for a whole year. Seasons that they miss are not served.")
-    return found
+    return found + short_year_warnings(days)

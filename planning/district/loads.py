@@ -9,13 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from planning.economics import DAYS_A_YEAR
 from planning.reduction.aggregator import TimeAggregator
 from planning.reduction.days import Days
 from surrogate.errors import InputError
 
-HOURS_A_YEAR = 24 * DAYS_A_YEAR
-NEARLY_A_YEAR_DAYS = 330
 _CLUSTERING_STARTS = 30
 
 

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from planning.district.loads import HOURS_A_YEAR, NEARLY_A_YEAR_DAYS
+from planning.economics import HOURS_A_YEAR, NEARLY_A_YEAR_DAYS
 from planning.reduction.days import cut_days
 from surrogate.errors import InputError, suggest
 

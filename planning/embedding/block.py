@@ -86,7 +86,7 @@ def embed(regressor: Any, inputs: Any, *, bounds: Any = None) -> Any:
 
     # The block's inputs run from -1 to 1, since a solver drops the tiny weights that large units come with.
     free = [at for at in used if not isinstance(given[at], Real)]
-    is_bounded = np.isfinite(box).all(axis=1)
+    is_bounded = np.asarray(np.isfinite(box).all(axis=1))
     ends = np.where(is_bounded[:, None], box, [-1, 1])
     middle, half = ends.mean(axis=1), np.ptp(ends, axis=1) / 2
     low, high = np.where(is_bounded[:, None], [-1, 1], box)[free].T

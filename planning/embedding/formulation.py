@@ -76,7 +76,7 @@ def _bounds(block: Any, solver: Solver, sums: Affine, *, is_output: bool) -> tup
 def _rectified(block: Any, sums: Affine, least: np.ndarray, most: np.ndarray) -> Affine:
     """Add the neurons that can be either on or off, and return all of the layer's outputs."""
     undecided, is_always_on = np.flatnonzero((least < 0) & (most > 0)), least >= 0
-    for neuron in undecided:
+    for neuron in undecided.tolist():
         # Each row is divided by the sum's range, so that the solver's tolerances mean the same in any unit.
         width = float(most[neuron] - least[neuron])
         total, top = _sum(block, sums, neuron, width), float(most[neuron]) / width

@@ -8,13 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from planning.curves import CurveCheck, LearnedCurve
-from planning.economics import DAYS_A_YEAR
+from planning.economics import HOURS_A_YEAR
 from planning.generation.plan import GenerationPlan
 from planning.generation.system import PowerSystem
 from planning.generation.units import CurvedUnit
 from planning.plans import Replay
-
-_HOURS_A_YEAR = 24 * DAYS_A_YEAR
 
 
 class CostCurves:
@@ -53,9 +51,9 @@ class CostCurves:
 
     def _on_scenarios(self, name: str, plan: GenerationPlan) -> CurveCheck:
         n_steps = len(plan.steps) // len(plan.scenarios)
-        hours = np.repeat(plan.scenarios["probability"].to_numpy(), n_steps) * _HOURS_A_YEAR / n_steps
+        hours = np.repeat(plan.scenarios["probability"].to_numpy(), n_steps) * HOURS_A_YEAR / n_steps
         return self._curves[name].check(self._pieces[name], plan.output_mw[name], hours * plan.commitment[name])
 
     def _on_real_days(self, name: str, replay: Replay) -> CurveCheck:
         output_mw = replay.steps[f"output_mw {name}"]
-        return self._curves[name].check(self._pieces[name], output_mw, (output_mw > 0) * _HOURS_A_YEAR / len(output_mw))
+        return self._curves[name].check(self._pieces[name], output_mw, (output_mw > 0) * HOURS_A_YEAR / len(output_mw))

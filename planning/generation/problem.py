@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -124,14 +124,13 @@ class GenerationProblem:
     ) -> list[GenerationPlan]:
         """Return a plan for each cap with each cut; see `solve`."""
 
-        @cache
         def solve(cap_t: float | None, replay: bool) -> GenerationPlan:
             refinement = self._refinement(self._planned(self.approach), cap_t)
             return self._curves.checked(replace(refinement, model=model).plan(refine=refine, replay=replay))
 
         uncapped_is_wanted = None in co2_caps_t and 0 in co2_cuts
         cheapest = partial(solve, None, replay and uncapped_is_wanted)
-        return sweep_limits(lambda cap_t: solve(cap_t, replay), cheapest, co2_caps_t, co2_cuts)
+        return sweep_limits(lambda caps_t: [solve(cap_t, replay) for cap_t in caps_t], cheapest, co2_caps_t, co2_cuts)
 
     def model(self) -> Any:
         """Return the extensive form as a Pyomo model, to add constraints to and pass to `solve`.

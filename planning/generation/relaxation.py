@@ -51,13 +51,12 @@ class Relaxation:
             return False
         cost, co2_t = self.master.estimates()
         price = self.master.co2_price(design)
-        relaxed = priced = self._relax(self._jobs(pools, design, price))
+        priced = self._relax(self._jobs(pools, design, price))
         if priced is None:
             return False
         for pool, tangent in enumerate(_tangents(priced, pools)):
             self.master.add_relaxed_cut(pool, design, tangent, price)
-        if search.cap_t is not None:
-            relaxed = self._cut_by_budget(design, co2_t) or priced
+        relaxed = priced if search.cap_t is None else self._cut_by_budget(design, co2_t) or priced
         stalled = search.cap_t is not None and self._bound_has_stalled()
         again = self._missed([one.objective for one in relaxed] - cost) and not stalled and not hurry
         if pools is search.scenarios:

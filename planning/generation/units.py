@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -140,7 +140,7 @@ class CurvedUnit(ThermalUnit):
         """Return the unit with these pieces in place of its no-load and energy costs."""
         # Noise may take a learned curve just below zero, and the bounds rely on no day costing less than nothing.
         points = tuple(zip(pieces.x.tolist(), np.maximum(pieces.y, 0).tolist(), strict=True))
-        return cls(**vars(unit) | {"no_load_cost_per_h": 0.0, "cost_per_mwh": 0.0, "cost_points": points})
+        return replace(cls(**vars(unit)), no_load_cost_per_h=0.0, cost_per_mwh=0.0, cost_points=points)
 
     @property
     def hourly_cost(self) -> Piecewise:

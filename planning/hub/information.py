@@ -6,11 +6,11 @@ import math
 from functools import partial
 
 from planning.batches import solve_each
+from planning.economics import HOURS_A_YEAR
 from planning.hub.extensive import extensive_model, solve_extensive
 from planning.hub.model import fix_design
 from planning.hub.operation import Operation
 from planning.hub.site import Design, Site
-from planning.hub.steps import HOURS_A_YEAR
 from planning.hub.typical import TypicalDays
 from planning.plans import InformationValue
 from planning.solver import Deadline, SolverOptions

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from planning.batches import solve_each
 from planning.checks import require_choice, select_days
 from planning.hub.equipment import HubTurbine
 from planning.hub.extensive import extensive_model, least_co2_t, solve_extensive
@@ -37,6 +39,13 @@ _NO_DESIGN = (
     "No design was found that keeps every balance without making and using hydrogen at once. Offer a boiler, so that "
     "heat does not depend on finding a use for electricity."
 )
+
+
+class _Job(NamedTuple):
+    reduction: HubReduction
+    cap_t: float | None
+    refine: bool
+    replay: bool
 
 
 class HubProblem:
@@ -114,16 +123,18 @@ class HubProblem:
         replay: bool = True,
     ) -> list[HubPlan]:
         """Return a design for each cap with each cut; see `solve`."""
+        if self.method == "extensive":
+            reduction, refine = replace(self.reduction, typical_days="all"), False
+        elif refine or self.reduction.typical_days == "all":
+            reduction, refine = self.reduction.at_most_typical(), True
+        else:
+            reduction = self.reduction
 
-        @cache
-        def solve(cap_t: float | None) -> HubPlan:
-            if self.method == "extensive":
-                return self._plain(replace(self.reduction, typical_days="all"), cap_t, self.solver, replay)[0]
-            if refine or self.reduction.typical_days == "all":
-                return self._refined(cap_t)
-            return self._plain(self.reduction, cap_t, self.solver, replay)[0]
+        def solve_all(caps_t: list[float | None]) -> list[HubPlan]:
+            jobs = [_Job(reduction, cap_t, refine, replay) for cap_t in caps_t]
+            return self._design_each("Designing for each limit on CO2", jobs)
 
-        return sweep_limits(solve, lambda: solve(None), co2_caps_t, co2_cuts)
+        return sweep_limits(solve_all, lambda: solve_all([None])[0], co2_caps_t, co2_cuts)
 
     def replay(self, design: Mapping[str, int], co2_cap_t: float | None = None) -> HubReplay:
         """Operate any design on every step of the data. Equipment that it does not name is not built."""
@@ -149,18 +160,36 @@ class HubProblem:
         self, counts: Sequence[int] = (4, 5, 6), co2_cap_t: float | None = None
     ) -> dict[tuple[str, int], HubPlan]:
         """Return the unrefined, replayed design for each count of ``"normal"`` and of ``"sequence"`` clusters."""
-        plans = {}
-        with task("Comparing clusterings", 2 * len(counts)) as advance:
-            for mode in ("normal", "sequence"):
-                for count in counts:
-                    reduction = replace(self.reduction, typical_days=count, sequence=mode == "sequence")
-                    plans[mode, count] = self._plain(reduction, co2_cap_t, self.solver, replay=True)[0]
-                    advance()
-        return plans
+        reductions = {
+            (mode, count): replace(self.reduction, typical_days=count, sequence=mode == "sequence")
+            for mode in ("normal", "sequence")
+            for count in counts
+        }
+        jobs = [_Job(reduction, co2_cap_t, refine=False, replay=True) for reduction in reductions.values()]
+        return dict(zip(reductions, self._design_each("Comparing clusterings", jobs), strict=True))
 
     def information_value(self, co2_cap_t: float | None = None) -> InformationValue:
         """Return EV, EEV, RP, VSS and EVPI. The scenarios are the Weibull bands, or else the typical days."""
         return information_value(self.site, self._typical(self.reduction.at_most_typical()), co2_cap_t, self.solver)
+
+    def _design_each(self, label: str, jobs: Sequence[_Job]) -> list[HubPlan]:
+        if len(jobs) < 2:
+            return [self._design(job) for job in jobs]
+        # Clustered once and here, where the clustering's warnings reach the caller.
+        for job in jobs:
+            self._typical(job.reduction)
+        return solve_each(label, partial(_design_apart, self._afresh()), jobs)
+
+    def _afresh(self) -> HubProblem:
+        """Return a copy with no solver in it, which can travel, and whose answers owe nothing to earlier ones."""
+        fresh = copy.copy(self)
+        fresh._year = Year(self.site, self._year.steps, self.solver)
+        return fresh
+
+    def _design(self, job: _Job) -> HubPlan:
+        if job.refine:
+            return self._refined(job.reduction, job.cap_t)
+        return self._plain(job.reduction, job.cap_t, self.solver, job.replay)[0]
 
     def _typical(self, reduction: HubReduction) -> TypicalDays:
         if reduction not in self._reduced:
@@ -195,15 +224,13 @@ class HubProblem:
             warnings=(*plan.warnings, *reduction.caveats(self.site), *unchecked),
         ), trial
 
-    def _refined(self, cap_t: float | None) -> HubPlan:
+    def _refined(self, reduction: HubReduction, cap_t: float | None) -> HubPlan:
         deadline, options = Deadline(self.solver.time_limit_s), self.solver
         # With storage this check is a slow linear programme, which can wait until the search has failed.
         if not self.site.stores(self.site.largest) and (reason := self._obstacle(cap_t)):
             return HubPlan(status="infeasible", reason=reason, co2_cap_t=cap_t)
         quick = replace(options, gap=max(options.gap, _START_GAP), time_limit_s=_START_SHARE * options.time_limit_s)
-        start, trial = self._plain(
-            self.reduction.at_most_typical(), cap_t, for_small_milp(quick), replay=True, as_start=True
-        )
+        start, trial = self._plain(reduction, cap_t, for_small_milp(quick), replay=True, as_start=True)
         search = Refinement(self._year, cap_t, options, deadline)
         if trial:
             search.learn(trial)
@@ -247,3 +274,7 @@ class HubProblem:
     def _out_of_time(self, cap_t: float | None, bound: float) -> HubPlan:
         reason = f"No design was found in {self.solver.time_limit_s:g} s. Raise time_limit_s, or lengthen step_h."
         return HubPlan(status="time_limit", reason=reason, co2_cap_t=cap_t, lower_bound=bound)
+
+
+def _design_apart(problem: HubProblem, job: _Job) -> HubPlan:
+    return problem._afresh()._design(job)

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from planning.checks import clock_time, day_names
-from planning.economics import DAYS_A_YEAR
+from planning.economics import HOURS_A_YEAR
 from planning.hub.equipment import HubTurbine, Tank
 from planning.hub.site import BOUGHT, SOLD, Site
 from planning.reduction.days import Days
 from surrogate.errors import InputError
 
-HOURS_A_YEAR = 24 * DAYS_A_YEAR
 _UNLIMITED_KW = 1e7
 
 

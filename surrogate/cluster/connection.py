@@ -32,7 +32,7 @@ def connected(address: str) -> Iterator[Any]:
     """
     _require_address(address)
     if not find_spec("distributed"):
-        raise InputError("A cluster needs Dask, which is not installed. Install it with: pip install 'surroplan[dask]'")
+        raise InputError("A cluster needs Dask, which is not installed. Run: pip install 'dask[distributed]'")
     with _quiet_dask():
         client = _connect(address.strip())
         try:

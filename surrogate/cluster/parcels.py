@@ -64,8 +64,8 @@ def not_installed(error: ModuleNotFoundError) -> InputError:
     """Return what to tell the user of a module that a worker failed to import."""
     package = (error.name or "a module").partition(".")[0]
     return InputError(
-        f"A worker cannot import {'surroplan' if package in ('surrogate', 'planning') else package}. Install it "
-        f"wherever workers run, as in: pip install 'surroplan[dask]=={_version('surroplan')}'"
+        f"A worker cannot import {'surroplan' if package in ('surrogate', 'planning') else package}. Install "
+        f"surroplan {_version('surroplan')} with its extra `dask` wherever workers run."
     )
 
 

@@ -77,7 +77,7 @@ def tune(family: Family, task: Task) -> Candidate | None:
         inputs = settings.pop("selected")
         for name in family.grow_with_rows:
             settings[name] *= min(n_rows, family.most_rows) / n_tuning
-        losses = np.array([loss(fold, inputs, regressor.set_params(**settings), False) for fold in folds])
+        losses = np.array([loss(fold, inputs, regressor.set_params(**settings), False) for fold in folds.tolist()])
     history = getattr(search, "history_", [{"best_score": search.best_score_}])
     progress = [float(np.sqrt(-generation["best_score"])) for generation in history]
     return Candidate(family, {"inputs": inputs, **settings}, losses, progress, len(search.cv_results_["params"]))

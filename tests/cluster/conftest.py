@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import pytest
 
-distributed = pytest.importorskip("distributed", reason="Dask is not installed: pip install 'surroplan[dask]'")
+distributed = pytest.importorskip("distributed", reason="Dask is not installed: pip install '.[dask]'")
 
 LOOPBACK = "127.0.0.1"
 

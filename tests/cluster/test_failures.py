@@ -90,7 +90,7 @@ def test_dask_that_is_not_installed(case, monkeypatch):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{reserved.getsockname()[1]}"
-        assert "pip install 'surroplan[dask]'" in refusal("run", case, "--dask", address)
+        assert "pip install 'dask[distributed]'" in refusal("run", case, "--dask", address)
 
 
 def test_no_workers_and_then_a_worker_without_surroplan(case, own_cluster, tmp_path_factory):

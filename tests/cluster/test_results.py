@@ -131,7 +131,7 @@ def test_hub_designs_replays_and_scenarios(client, workers_of):
         assert_same_plans(plan, expected)
     assert value == expected_value
     assert plans[0].design["tank"]
-    assert len(ran) == 3
+    assert set(ran) == {"design_apart", "cost_alone"}
 
 
 def test_district_plants(client, workers_of):
@@ -140,7 +140,7 @@ def test_district_plants(client, workers_of):
     heat_kw = pd.DataFrame(random.uniform(20, 60, (24, len(buildings))))
 
     def plan():
-        return plan_district(buildings, heat_kw, heat_kw / 3, radii_m=[50, 100, 150], routine="network", anchor=0)
+        return plan_district(buildings, heat_kw, heat_kw / 3, radii_m=[50, 100], routine="disaggregate", anchor=0)
 
     with workers_of() as ran, parallel_config(backend="dask"):
         found = plan()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
 from pipelines.cases.finance import FinanceKeys
-from pipelines.cases.schema import Case, Keys, OneOrMany
+from pipelines.cases.schema import Case, Keys, OneOrMany, StepHours
 from pipelines.cases.solver import SolverKeys
 from pipelines.cases.sources import Series, Source
 
@@ -119,9 +119,7 @@ class DistrictCase(Case):
         "all", description="The number of medoid days to plan on, beside the peak days of heat and electricity."
     )
     permute_hours: float = Field(0, ge=0, description="Shuffles each building's load within blocks of this many hours.")
-    step_h: float | None = Field(
-        None, gt=0, description="The step of a series without dates (1), or a longer step to average stamped ones to."
-    )
+    step_h: StepHours = None
     prices: PriceKeys = Field(PriceKeys(), description="What energy and pipes cost.")
     co2_kg_per_kwh: Co2Keys = Field(Co2Keys(), description="The emissions of gas and of the grid.")
     finance: Annotated[FinanceKeys, BeforeValidator(_over_the_default)] = Field(

@@ -15,7 +15,7 @@ from pipelines.reading import Table
 from pipelines.reading.table import name_files
 from planning import ThermalUnit, thermal_units
 from planning.curves import LearnedCurve
-from surrogate.errors import InputError
+from surrogate.errors import InputError, suggest
 
 _COLUMNS = [field.name for field in fields(ThermalUnit) if field.name != "existing"]
 _EMPTY = {"", "-", "–", "—", "n/a", "na", "none"}
@@ -54,9 +54,11 @@ def read_units(case: GenerationCase) -> tuple[list[ThermalUnit], Table]:
 def cost_curves(case: GenerationCase, units: list[ThermalUnit]) -> dict[str, LearnedCurve]:
     """Return the case's learned curves, by their units' names."""
     ratings_mw = {unit.name: unit.max_mw for unit in units}
-    return {
-        name: keys.to_curve("MW", rating=ratings_mw.get(name)) for name, keys in _curve_keys(case, ratings_mw).items()
-    }
+    curves = _curve_keys(case, ratings_mw)
+    for name in curves:
+        if name not in ratings_mw:
+            raise InputError(f"`cost_curves` names {name!r}, which is not a unit. {suggest(name, ratings_mw)}")
+    return {name: keys.to_curve("MW", rating=ratings_mw[name]) for name, keys in curves.items()}
 
 
 def _curve_keys(case: GenerationCase, names: Iterable[object]) -> dict[str, CurveKeys]:

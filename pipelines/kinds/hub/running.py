@@ -15,10 +15,10 @@ from pipelines.kinds.hub.schema import HubCase
 from pipelines.report import curves, designs
 from pipelines.results import Outcome
 from planning import HubPlan, HubProblem, HubReduction
+from planning.economics import short_year_warnings
 
 _UNITS = {"heat_kw": "kW", "electricity_kw": "kW", "wind_speed": "m/s"}
 _REDUCTION = {"typical_days", "sequence", "peak_days", "wind", "bands", "band_output", "storage"}
-_NEARLY_A_YEAR = 330
 
 
 def run(case: HubCase) -> Outcome:
@@ -28,8 +28,7 @@ def run(case: HubCase) -> Outcome:
     notes = list(read.days.warnings)
     for turbine in filter(None, (case.turbines or {}).values()):
         notes += turbine.extrapolation(case.wind_speed, read.days)
-    if len(read.days) < _NEARLY_A_YEAR:
-        notes.append(f"The data's {len(read.days)} days stand for a whole year. Seasons that they miss are not served.")
+    notes += short_year_warnings(len(read.days))
     if site.without_hydrogen((1,) * len(site.names)).count(0) and not site.stores(site.largest):
         notes.append("No hydrogen can be stored: that takes an electrolyser, a fuel cell and a tank.")
     with caught_warnings(notes):

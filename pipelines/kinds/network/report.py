@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipelines.kinds.network import charts
 from pipelines.kinds.network.schema import NetworkCase
-from pipelines.report import PALETTE, Block, Chart, Row, Section, designs, format_number
+from pipelines.report import PALETTE, Block, Chart, Section, designs, format_number, in_pairs
 from planning.economics import DAYS_A_YEAR
 from planning.network import NetworkPlan, NetworkReplay, PowerGrid
 from planning.reduction.days import count_of
@@ -118,9 +118,7 @@ class Report:
         return [
             Section("How far to trust it", self._trust(plan.replay)),
             Section("The network", network),
-            Section(
-                "A day ahead, and in real time", [ahead, *(Row(ranges[at : at + 2]) for at in range(0, len(ranges), 2))]
-            ),
+            Section("A day ahead, and in real time", [ahead, *in_pairs(ranges)]),
         ]
 
     def _trust(self, replay: NetworkReplay) -> list[Block]:

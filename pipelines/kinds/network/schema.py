@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from pipelines.cases.schema import Case, Keys
+from pipelines.cases.schema import Case, Keys, StepHours
 from pipelines.cases.solver import SolverKeys
 from pipelines.cases.sources import Series
 
@@ -64,7 +64,5 @@ class NetworkCase(Case):
     scenarios: PositiveInt | Literal["all", "auto"] = Field(
         6, description="Into how many scenarios the days of wind are clustered; `all` keeps each day."
     )
-    step_h: float | None = Field(
-        None, gt=0, description="The step of a series without dates (1), or a longer step to average stamped ones to."
-    )
+    step_h: StepHours = None
     solver: SolverKeys = Field(SolverKeys(), description="The solver, its gap and its time.")

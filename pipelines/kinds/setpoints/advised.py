@@ -89,8 +89,8 @@ class Advised:
         """Return what must be known before acting on the advice."""
         cautions = sensor_cautions(self.optimizer.sensors_)
         cautions += [
-            f"The response model of {tag} is weak: it explains {max(response.moves_['r2'], 0):.0%} of how {tag} "
-            "changed after setpoint moves in the held-out rows. Make the move in steps, and watch the reading."
+            f"The response model of {tag} is weak: it explains {100 * max(response.moves_['r2'], 0):.0f} % of how "
+            f"{tag} changed after setpoint moves in the held-out rows. Make the move in steps, and watch the reading."
             for tag, response in self.optimizer.responses_.items()
             if response.moves_["r2"] < _POOR_MOVES_R2
         ]

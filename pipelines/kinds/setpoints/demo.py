@@ -33,8 +33,8 @@ def run_against_truth(case: SetpointsCase) -> Outcome:
     verdict = (
         f"The data is simulated, so the truth is known. Over the held-out period the advice was estimated to save "
         f"{format_number(estimate, 3)} {found.unit(tag)} of {tag} and truly saved {format_number(score.saving, 3)}, "
-        f"which is {score.share_won:.0%} of what a perfect optimiser could; "
-        f"{score.off_spec:.1%} of it was off spec."
+        f"which is {100 * score.share_won:.0f} % of what a perfect optimiser could; "
+        f"{100 * score.off_spec:.1f} % of it was off spec."
     )
     table = pd.DataFrame(
         [

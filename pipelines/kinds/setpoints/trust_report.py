@@ -76,8 +76,9 @@ def backtest_section(study: Study) -> Section:
     }
     blocks: list[Block] = [
         f"Models that had not seen the held-out period advised {totals['rows']} of its rows, and "
-        f"{totals['share_advised']:.0%} of those got setpoints within the specs. The saving is an estimate by the same "
-        "models: nobody knows what the plant would really have done. It includes the cost of returning to spec.",
+        f"{100 * totals['share_advised']:.0f} % of those got setpoints within the specs. The saving is an "
+        "estimate by the same models: nobody knows what the plant would really have done. It includes the cost of "
+        "returning to spec.",
         pd.DataFrame([{name: totals[key] for key, name in names.items() if key in totals}]),
     ]
     advised = rows[rows["status"] == "ok"]

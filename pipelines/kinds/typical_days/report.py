@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pipelines.kinds.typical_days import charts
-from pipelines.report import Block, Chart, Row, Section, format_number, with_unit
+from pipelines.report import Block, Chart, Section, format_number, in_pairs, with_unit
 from planning import TimeAggregator
 from planning.reduction.days import count_of
 
@@ -137,7 +137,7 @@ class Report:
             Chart(f"Duration curve of {name}", charts.duration_curve(self.model, attribute, label, self._noun))
             for attribute, (name, label) in enumerate(zip(self.units, self._labels, strict=True))
         ]
-        return _in_pairs(curves)
+        return in_pairs(curves)
 
     def _choices(self) -> list[Block]:
         model = self.model
@@ -157,12 +157,8 @@ class Report:
                 Chart(f"Pareto front: {first} against {name}", charts.pareto_front(model, other), caption)
                 for other, name in list(enumerate(self.units))[1:]
             ]
-        return _in_pairs(choices)
+        return in_pairs(choices)
 
 
 def _listed(misses: pd.Series) -> str:
     return " and ".join(f"{name} by {100 * abs(miss):.1f} %" for name, miss in misses.items())
-
-
-def _in_pairs(drawn: list[Chart]) -> list[Block]:
-    return [Row(drawn[first : first + 2]) for first in range(0, len(drawn), 2)]

@@ -12,7 +12,7 @@ from pipelines.kinds.typical_days.schema import TypicalDaysCase
 from pipelines.reading.tags import find_tag
 from pipelines.results import Outcome
 from planning import TimeAggregator
-from planning.economics import DAYS_A_YEAR
+from planning.economics import HOURS_A_YEAR
 from surrogate.errors import InputError
 
 _COUNTS_COMPARED = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20)
@@ -91,7 +91,7 @@ def _tables(model: TimeAggregator) -> dict[str, pd.DataFrame]:
     weights = {
         "count": model.counts_,
         "share": share,
-        "count_per_year": share * 24 * DAYS_A_YEAR / days.period_h,
+        "count_per_year": share * HOURS_A_YEAR / days.period_h,
         "peak": clusters.isin(model.labels_[model.peak_days_]).astype(int),
     }
     tables = {

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pipelines.cases.schema import Case
+from pipelines.cases.schema import Case, StepHours
 from pipelines.cases.solver import SolverKeys
 from pipelines.cases.sources import Series
 
@@ -45,7 +45,5 @@ class TypicalDaysCase(Case):
     max_clusters: int = Field(20, ge=1, description="The most that `clusters: auto` tries.")
     starts: int = Field(300, ge=1, description="How many starts the heuristic makes.")
     period_h: float = Field(24.0, gt=0, description="The length of a typical period: 168 gives weeks.")
-    step_h: float | None = Field(
-        None, gt=0, description="The step of a series without dates (1), or a longer step to average stamped ones to."
-    )
+    step_h: StepHours = None
     solver: ProofKeys = Field(default_factory=ProofKeys, description="For the methods `milp` and `exact`.")

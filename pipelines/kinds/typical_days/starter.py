@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import json
 from typing import TYPE_CHECKING
 
+from pipelines.plant.starter import quoted
 from surrogate.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ def starter(table: Table, path: str) -> str:
     tags = [name for name in varying if name.casefold() not in {"hour", "index", "step"}]
     if not tags:
         raise InputError(f"{path} has no numeric column that varies. See how it was read with `surroplan inspect`.")
-    # A JSON string is a YAML string, whatever it holds.
-    file, *names = (json.dumps(text, ensure_ascii=False) for text in (path, *tags))
+    file, *names = map(quoted, (path, *tags))
     series = "".join(f"  {name}: {{file: {file}, column: {name}}}\n" for name in names)
     return f"kind: typical_days\nseries:                  # delete those that do not matter\n{series}{_SETTINGS}"

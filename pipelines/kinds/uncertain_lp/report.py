@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pipelines.report import MUTED, PALETTE, Block, Chart, Row, Section, format_number, new_figure
+from pipelines.report import MUTED, PALETTE, Block, Chart, Row, Section, format_number, in_pairs, new_figure
 from planning.uncertain_lp import APPROACHES, LinearPlan, Samples, UncertainLP
 from planning.uncertain_lp.distributions import observed_together
 
@@ -102,14 +102,7 @@ class Report:
         return [
             Section("How far to trust it", self._trust()),
             Section("Cost against reliability", [trade]),
-            Section(
-                "The plans",
-                [
-                    amounts,
-                    met.rename_axis("Chance of meeting"),
-                    *(Row(drawn[at : at + 2]) for at in range(0, len(drawn), 2)),
-                ],
-            ),
+            Section("The plans", [amounts, met.rename_axis("Chance of meeting"), *in_pairs(drawn)]),
         ]
 
     def _trust(self) -> list[Block]:

@@ -24,7 +24,7 @@ JSON = st.recursive(
 
 
 def flat(advice):
-    return pd.json_normalize(advice).iloc[0].to_dict()
+    return pd.json_normalize(advice | {key: str(advice[key]) for key in ("row", "doubted")}).iloc[0].to_dict()
 
 
 def test_the_latest_row_gets_the_advice_of_result_json(client, finished, plant):

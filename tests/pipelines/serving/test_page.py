@@ -91,17 +91,20 @@ def test_signing_in_and_uploading_an_export_whose_dates_need_a_hint(start_server
         page.get_by_label("token").fill(token)
         page.keyboard.press("Enter")
         page.get_by_text(shown).wait_for()
+    page.wait_for_load_state()
     rows = plant.export(5).set_axis(pd.date_range("2025-02-01 06:00", periods=5, freq="h", name="time"))
     text = rows.to_csv(sep=";", decimal=",", date_format="%d/%m/%Y %H:%M")
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Upload").press("Enter")
     chooser.value.set_files({"name": "today.csv", "mimeType": "text/csv", "buffer": text.encode("utf-16")})
-    assert "today.csv" in page.get_by_role("alert").inner_text()
-    page.get_by_label("01/02/2025 is").select_option("1 February")
     page.get_by_text("today.csv: 2025-02-01 10:00").wait_for()
+    assert "The first was assumed" in page.locator("#readings .caution").first.inner_text()
+    page.get_by_text("If the file is misread").click()
+    page.get_by_label("01/02/2025 is").select_option("2 January")
+    page.get_by_text("today.csv: 2025-01-02 10:00").wait_for()
     page.locator("body:not(.stale)").wait_for()
     advice = download(page)
-    assert (advice["row"], advice["heat_now"]) == ("2025-02-01T10:00:00", pytest.approx(rows.iloc[-1, 0]))
+    assert (advice["row"], advice["heat_now"]) == ("2025-01-02T10:00:00", pytest.approx(rows.iloc[-1, 0]))
 
 
 def test_an_upload_gives_its_latest_usable_row_whichever_way_it_runs(client, plant):

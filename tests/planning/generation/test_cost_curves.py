@@ -65,10 +65,10 @@ def test_only_a_curve_that_bends_down_takes_binaries(curve, binaries):
 def test_every_approach_and_the_replay_use_the_curve_at_any_step():
     problem = problem_with(CONCAVE, flat_days(70, 110, step="30min"), approach="deterministic")
     assert {name: plan.cost / 8760 for name, plan in problem.compare().items()} == pytest.approx(
-        {"deterministic": 2500 + 30 * 5, "worst_case": 3000, "stochastic": (2000 + 3000) / 2}
+        {"deterministic": 500 + 70 * 30, "worst_case": 3000, "stochastic": (2000 + 3000) / 2}
     )
     plan = problem.solve()
-    assert (plan.cost / 8760, plan.replay.cost / 8760) == pytest.approx((2650, 2500))
+    assert (plan.cost / 8760, plan.replay.cost / 8760) == pytest.approx((2600, 2500))
     assert plan.curves["steam"].yearly_hours.tolist() == pytest.approx([4380, 4380])
 
 
