@@ -94,4 +94,5 @@ def _scatter_matrix(learned: Learned, first: Sequence[str]) -> Chart:
         across, up = (f"{tag}\n{learned.data.units.get(tag, '')}".strip() for tag in tags[position - 1 : position + 1])
         figure.update_xaxes(title={"text": across, "font_size": 10}, row=size, col=position)
         figure.update_yaxes(title={"text": up, "font_size": 10}, row=position, col=1)
-    return Chart("Scatter matrix of the main tags", figure, f"{len(sample):,} rows, spread evenly over the history.")
+    caption = f"{len(sample):,} rows, spread evenly over the history."
+    return Chart("Scatter matrix of the main tags", figure, caption, wide=True)

@@ -18,11 +18,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure from `new_figure`, with its title and a sentence on how to read it."""
+    """A figure from `new_figure`, with its title and a sentence on how to read it.
+
+    On a narrow screen, a ``wide`` one scrolls sideways instead of shrinking until its labels collide.
+    """
 
     title: str
     figure: Figure
     caption: str = ""
+    wide: bool = False
 
 
 @dataclass(frozen=True)

@@ -208,7 +208,8 @@ def sweep_section(plans: Sequence[Plan], counts: Mapping[str, Sequence[float]], 
     )
     charts = Row([Chart("Cost against CO2", costs), Chart("What is built", equipment)])
     reasons: list[Block] = [plan.reason for plan in plans if not plan.found]
-    return [Section("The cost of cutting CO2", [*[charts] * bool(found), table.join(pd.DataFrame(counts)), *reasons])]
+    table = table.join(pd.DataFrame(counts)).iloc[found + [at for at, plan in enumerate(plans) if not plan.found]]
+    return [Section("The cost of cutting CO2", [*[charts] * bool(found), table, *reasons])]
 
 
 def information_section(value: InformationValue | None, scenarios: str) -> list[Section]:

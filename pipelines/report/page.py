@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -16,6 +17,7 @@ from pipelines.results import Outcome
 from pipelines.results.formats import named_index_as_columns
 
 MOST_ROWS_SHOWN = 400
+_PERCENTAGE = re.compile(r"[\d.,]+ %")
 
 
 def render_report(outcome: Outcome, title: str, record: Mapping[str, Any]) -> str:
@@ -49,4 +51,7 @@ def table_view(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _is_numeric(column: pd.Series) -> bool:
-    return any(isinstance(cell, Real) and not isinstance(cell, bool) for cell in column.dropna())
+    return any(
+        _PERCENTAGE.fullmatch(cell) if isinstance(cell, str) else isinstance(cell, Real) and not isinstance(cell, bool)
+        for cell in column.dropna()
+    )

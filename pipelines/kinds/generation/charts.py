@@ -58,9 +58,8 @@ def schedules(plan: GenerationPlan) -> Chart:
         place = {"x": 0, "xanchor": "left", "y": 1.02, "yanchor": "bottom"}
         figure.update_layout(updatemenus=[{"buttons": buttons, "active": first, **place}], margin_t=50)
     more = f" The menu holds the {_MOST_SCENARIOS} likeliest." if len(names) < len(plan.scenarios) else ""
-    return Chart(
-        "Dispatch and commitment", figure, f"Above, who serves the demand. Below, a unit is on where dark.{more}"
-    )
+    caption = f"Above, who serves the demand. Below, a unit is on where dark.{more}"
+    return Chart("Dispatch and commitment", figure, caption, wide=True)
 
 
 def peaks(days: Days, reserve: float, capacity_mw: float, label: str) -> Chart:

@@ -95,7 +95,7 @@ class Report:
             checked += f" Refinement made it serve {', '.join(plan.added_days)}."
         peaks = charts.peaks(self.problem.days, self.problem.system.reserve, plan.thermal_mw, "Thermal capacity")
         figures = [designs.bounds_chart(plan), *[peaks] * (len(self.problem.days) > 1)]
-        return Section("Why to trust it", [designs.proof(plan), checked, Row(figures)])
+        return Section("How far to trust it", [designs.proof(plan), checked, Row(figures)])
 
     def real_days(self) -> list[Section]:
         """Return the days on which the design falls short, if there are any."""

@@ -65,7 +65,7 @@ def flows(site: Site, plan: HubPlan) -> Chart:
     caption = f"Another {yearly_mwh['curtailed_kw']:,.0f} MWh of wind is curtailed." * bool(
         yearly_mwh["curtailed_kw"] > 0.5
     )
-    return Chart("Energy flows (MWh a year)", figure, caption)
+    return Chart("Energy flows (MWh a year)", figure, caption, wide=True)
 
 
 def weeks(site: Site, steps: pd.DataFrame, n_days: int, step_h: float) -> list[Row]:

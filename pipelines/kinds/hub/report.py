@@ -69,7 +69,7 @@ class Report:
             blocks.append(designs.bounds_chart(plan))
         if replay and replay.short_hours:
             blocks.append(designs.short_days_chart(replay.days))
-        return Section("Why to trust it", blocks)
+        return Section("How far to trust it", blocks)
 
     def fuel_curves(self) -> list[Section]:
         """Return the fuel curves of the units that are built, and what the design costs on them."""

@@ -104,10 +104,10 @@ class Report:
         """Return the rest of the report; without a plan, only the network as it was understood."""
         grid, plan = self.grid, self.plan
         if plan.replay is None:
-            return [Section("The network", [Chart("Nodes and lines", charts.drawing(grid, plan, None))])]
+            return [Section("The network", [Chart("Nodes and lines", charts.drawing(grid, plan, None), wide=True)])]
         names = ["Limit (MW)", "Mean flow (MW)", "Highest loading (%)", "Full (h a day)"]
         caption = "Each line shows its highest loading in any scenario. Positions follow the lines, not a map."
-        network: list[Block] = [Chart("Nodes and lines", charts.drawing(grid, plan, self.lines), caption)]
+        network: list[Block] = [Chart("Nodes and lines", charts.drawing(grid, plan, self.lines), caption, wide=True)]
         network += [self.lines.round(2).set_axis(names, axis=1).rename_axis("Line")] * bool(grid.lines)
         sources = [name for name, built in plan.design.items() if built][:_MOST_DRAWN]
         ranges = [
@@ -134,7 +134,7 @@ class Report:
             },
             pd.Index([count_of(len(plan.probabilities), "scenario"), f"All {days}"], name="The same plan on"),
         )
-        parts = ", ".join(f"{part} {format_number(cost)}" for part, cost in plan.costs.items())
+        parts = ", ".join(f"{part} {format_number(round(cost, 2))}" for part, cost in plan.costs.items())
         limits = (
             "Each load is its mean day, so the year's peak is not tested. Flows follow the lossless DC approximation, "
             "and no line or unit ever fails."

@@ -86,7 +86,8 @@ class Report:
             drawn += f" Of a larger cluster, {charts.MOST_MEMBERS} evenly spread {noun}s are drawn."
         if len(model.counts_) > charts.MOST_PANELS:
             drawn += f" Only the first {charts.MOST_PANELS} are shown; curves.csv has them all."
-        calendar = Chart("Calendar", charts.calendar(model, noun), f"The typical {noun} that stands for each real one.")
+        caption = f"The typical {noun} that stands for each real one."
+        calendar = Chart("Calendar", charts.calendar(model, noun), caption, wide=True)
         return [
             Section("How well they fit", [self._proof(), self._errors(), self._meaning(), *self._duration_curves()]),
             Section(f"The typical {noun}s", [drawn, *members, calendar]),
