@@ -15,6 +15,7 @@ from planning.economics import DAYS_A_YEAR
 from planning.network.grid import PowerGrid
 from planning.network.outlook import Outlook
 from planning.solver import Deadline, Solution, Solver, SolverOptions, values
+from planning.tuning import for_small_milp
 
 _OVERLOAD_MW = 1e-5
 _NEAR_LIMIT = 0.98
@@ -70,7 +71,7 @@ class NetworkModel:
         self._add_ramps()
         self._add_balance()
         self._add_totals(renewable_share)
-        self.solver = Solver(model, options)
+        self.solver = Solver(model, for_small_milp(options))
 
     def _add_commitment(self) -> None:
         model, units, farms = self.model, self._units, self._farms
