@@ -1,11 +1,7 @@
 """A small plant whose truth is known, its run, and real servers for it on 127.0.0.1."""
 
-import http.client
-import json
 import shutil
-import threading
-from contextlib import ExitStack, chdir, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, chdir
 from functools import partialmethod
 from pathlib import Path
 
@@ -14,10 +10,9 @@ import pandas as pd
 import pytest
 
 from pipelines import run_case
-from pipelines.serving.app import create_app
 from pipelines.serving.served import ServedRun
-from pipelines.serving.server import listening, new_server
 from surrogate import SetpointOptimizer
+from tests.pipelines.serving.local_server import serving
 
 
 class Plant:
@@ -50,55 +45,6 @@ class Plant:
     @classmethod
     def readings(cls, heat=188.0, pressure=10.0, feed=350.0):
         return {"heat": heat, cls.markup: pressure, "feed": feed}
-
-
-@dataclass
-class Reply:
-    status: int
-    headers: http.client.HTTPMessage
-    body: bytes
-
-    @property
-    def text(self):
-        return self.body.decode()
-
-    def json(self):
-        return json.loads(self.body)
-
-
-@dataclass
-class Client:
-    port: int
-
-    @property
-    def url(self):
-        return f"http://127.0.0.1:{self.port}/"
-
-    def send(self, method, path, body=None, **headers):
-        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
-        try:
-            connection.request(method, path, body, {name.replace("_", "-"): it for name, it in headers.items()})
-            response = connection.getresponse()
-            return Reply(response.status, response.headers, response.read())
-        finally:
-            connection.close()
-
-    def post(self, path, content, **headers):
-        return self.send("POST", path, json.dumps(content), Content_Type="application/json", **headers)
-
-
-@contextmanager
-def _serving(served, token=None, names=()):
-    with listening("127.0.0.1", 0, token, names) as (listener, access):
-        server = new_server(create_app(served, access))
-        thread = threading.Thread(target=server.run, args=([listener],))
-        client = Client(listener.getsockname()[1])
-        thread.start()
-        try:
-            yield client
-        finally:
-            server.should_exit = True
-            thread.join()
 
 
 @pytest.fixture(scope="session")
@@ -137,7 +83,7 @@ def served(finished, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def client(served):
-    with _serving(served) as started:
+    with serving(served) as started:
         yield started
 
 
@@ -145,4 +91,4 @@ def client(served):
 def start_server():
     """Starts further servers, which end with the test."""
     with ExitStack() as stack:
-        yield lambda *arguments, **options: stack.enter_context(_serving(*arguments, **options))
+        yield lambda *arguments, **options: stack.enter_context(serving(*arguments, **options))

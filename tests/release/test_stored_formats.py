@@ -1,0 +1,87 @@
+"""What an earlier release stored opens whole, and answers as it did then."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from pipelines import advise, predict, run_case
+from pipelines.cases.loading import load_case
+from pipelines.cli import app
+from pipelines.results.folder import FORMAT_VERSION
+from pipelines.serving.served import ServedRun
+from surrogate import load_surrogate
+from tests.pipelines.serving.local_server import serving
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1), autouse=True)
+def _stored(request, tmp_path):
+    shutil.copytree(Path(__file__).with_name(f"format-{request.param}"), tmp_path, dirs_exist_ok=True)
+
+
+def assert_as_stored(table, name):
+    stored = pd.read_csv(name, index_col=0)
+    assert list(table["status"]) == list(stored["status"])
+    assert "ok" in set(stored["status"])
+    for column in stored.select_dtypes("number").columns.drop("reason", errors="ignore"):
+        assert list(table[column]) == pytest.approx(list(stored[column]), rel=1e-3, abs=1e-3, nan_ok=True), column
+
+
+def keys_of(result, prefix=""):
+    nested = (keys_of(value, f"{prefix}{key}.") for key, value in result.items() if isinstance(value, dict))
+    return {prefix + key for key in result}.union(*nested)
+
+
+def test_the_run_folder_predicts_and_advises():
+    assert_as_stored(predict("run", "today.csv"), "predicted.csv")
+    assert_as_stored(advise("run", "today.csv"), "advised.csv")
+
+
+def test_the_run_folder_is_served_on_the_same_routes():
+    stored = json.loads(Path("run/result.json").read_text(encoding="utf-8"))["advice"]
+    latest = pd.read_csv("history.csv", index_col=0).iloc[-1]
+    with serving(ServedRun(Path("run"))) as client:
+        assert client.send("GET", "/").status == 200
+        assert "/advise" in client.send("GET", "/openapi.json").json()["paths"]
+        answer = client.post("/advise", pd.to_numeric(latest, errors="coerce").dropna().to_dict()).json()
+    assert keys_of(answer) >= keys_of(stored)
+    assert answer["setpoints"] == pytest.approx(stored["setpoints"], rel=1e-3)
+
+
+def test_the_logged_models_open_in_the_moved_store():
+    shutil.unpack_archive("mlruns.zip")
+    assert_as_stored(advise("models:/column-advisor/1", "today.csv"), "advised.csv")
+    rows = pd.read_csv("logged.csv")
+    predictions = rows.filter(like="models:/")
+    assert predictions.shape[1] >= 5
+    for uri, stored in predictions.items():
+        assert load_surrogate(uri).predict(rows.drop(columns=predictions.columns)) == pytest.approx(stored), uri
+
+
+def test_the_resolved_case_runs_again_and_keeps_its_result_keys():
+    stored = json.loads(Path("run/result.json").read_text(encoding="utf-8"))
+    again = run_case("run/resolved-case.yaml", "again", jobs=1)
+    assert again["inputs"]["../history.csv"] == stored.pop("inputs")["../history.csv"]
+    # Which parameters a winner has, and which specs bind, are findings rather than keys.
+    lost = {key for key in keys_of(stored) - keys_of(again) if ".parameters." not in key and ".binding." not in key}
+    assert lost == set()
+
+
+def test_the_cases_of_every_kind_are_accepted():
+    kinds = {path.stem: load_case(path).kind for path in Path("cases").iterdir()}
+    assert len(kinds) >= 8
+    assert list(kinds) == list(kinds.values())
+
+
+@pytest.mark.parametrize("command", ["predict", "advise"])
+def test_a_newer_format_is_refused_clearly(command):
+    result = Path("run/result.json")
+    result.write_text(json.dumps(json.loads(result.read_bytes()) | {"format_version": FORMAT_VERSION + 1}))
+    finished = CliRunner().invoke(app, [command, "run", "today.csv", "--out", "out.csv"])
+    assert finished.exit_code == 2
+    assert f"format version {FORMAT_VERSION + 1}" in " ".join(finished.output.split())
+    assert "Upgrade surroplan" in " ".join(finished.output.split())
+    assert not Path("out.csv").exists()
