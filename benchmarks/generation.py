@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, Cost, Section, measure_command
 
-BASELINE_LIMIT_S, LIMIT_S = 180, 240
+BASELINE_LIMIT_S, LIMIT_S = 360, 300
 
 _CASE = SHARED / "cases" / "ontario.yaml"
 _CUT = {"co2_cut": 0.2, "solver.gap": 0.005}
@@ -80,7 +80,8 @@ def _speed() -> Section:
         f"command. The extensive form is the same model given whole to HiGHS, stopped at {BASELINE_LIMIT_S} s; it is "
         "spared the report's comparison of approaches, and the plan without a cap from which the cut is measured. "
         "Its search takes one core, so its two rows run side by side. "
-        f"Without a cap the decomposition is {reference['Seconds'] / ours['Seconds']:.1f} times as fast.",
+        f"Without a cap the decomposition is {'at least ' * bool(reference['Stopped'])}"
+        f"{reference['Seconds'] / ours['Seconds']:.1f} times as fast.",
         pd.DataFrame([ours, reference, capped, capped_reference, refined, both]),
     )
 
