@@ -1,5 +1,6 @@
 """What the tests and the docstrings' examples share."""
 
+import gc
 import os
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 # Test processes share the cores; native thread pools would only fight over them.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
+# As in the command: the collector would otherwise keep walking the libraries' millions of lasting objects.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,5 @@
 import shutil
+from functools import partialmethod
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,14 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the public data in ../shared is not part of the repository and is absent here")
     return folder
+
+
+@pytest.fixture
+def short_backtest(monkeypatch):
+    """The backtest's rows are most of a small run's time."""
+    from surrogate import SetpointOptimizer
+
+    monkeypatch.setattr(SetpointOptimizer, "backtest", partialmethod(SetpointOptimizer.backtest, most_rows=5))
 
 
 @pytest.fixture

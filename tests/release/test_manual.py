@@ -67,6 +67,7 @@ def test_commands_and_their_flags_exist(page):
         assert not known[name].make_context(name, arguments).args
 
 
+@pytest.mark.usefixtures("short_backtest")
 def test_the_readme_leads_from_an_export_to_advice():
     export = example_files("setpoints")["simulated-historian.csv"].splitlines(keepends=True)
     Path("export.csv").write_bytes(b"".join(export[:1500]))

@@ -61,6 +61,7 @@ def test_the_logged_models_open_in_the_moved_store():
         assert load_surrogate(uri).predict(rows.drop(columns=predictions.columns)) == pytest.approx(stored), uri
 
 
+@pytest.mark.usefixtures("short_backtest")
 def test_the_resolved_case_runs_again_and_keeps_its_result_keys():
     stored = json.loads(Path("run/result.json").read_text(encoding="utf-8"))
     again = run_case("run/resolved-case.yaml", "again", jobs=1)

@@ -8,6 +8,7 @@ from pipelines import predict, run_case
 QUICK = {"families": ["ridge", "lasso"], "cleaners": ["none", "iqr"]}
 
 
+@pytest.mark.usefixtures("short_backtest")
 def test_tower(shared):
     run = run_case(shared / "cases/tower.yaml", overrides=QUICK, jobs=1)
     assert run["models"]["VapourPressure"]["holdout"]["r2"] >= 0.95
@@ -27,6 +28,7 @@ def test_debutanizer_and_a_new_file_with_no_header(shared):
     assert np.corrcoef(whole, rows[:, -1])[0, 1] > 0.7
 
 
+@pytest.mark.usefixtures("short_backtest")
 def test_the_turbines_drifting_nox_is_called_weak(shared):
     quick = {"families": "ridge", "cleaners": "none", "quadratic": False}
     run = run_case(shared / "cases/turbine.yaml", overrides=quick, jobs=1)

@@ -27,6 +27,10 @@ def flat(advice):
     return pd.json_normalize(advice | {key: str(advice[key]) for key in ("row", "doubted")}).iloc[0].to_dict()
 
 
+def close_to(advice):
+    return {key: pytest.approx(it, rel=1e-4) if isinstance(it, float) else it for key, it in advice.items()}
+
+
 def test_the_latest_row_gets_the_advice_of_result_json(client, finished, plant):
     expected = json.loads((finished.folder / "result.json").read_text())["advice"]
     as_exported = client.post("/advise", plant.export().iloc[-1].to_dict() | {"Time": expected["row"]}).json()
@@ -50,7 +54,7 @@ def test_twenty_requests_at_once_all_get_their_own_right_answer(client, served, 
 def test_names_match_as_in_files_and_a_stated_unit_is_converted(client, plant):
     expected = client.post("/advise", plant.readings()).json()
     loose = {" HEAT (°F)": 188 * 1.8 + 32, plant.markup.upper(): 10, "Feed [t/h]": 350, "tray": None}
-    assert flat(client.post("/advise", loose).json()) == pytest.approx(flat(expected), rel=1e-4)
+    assert flat(client.post("/advise", loose).json()) == close_to(flat(expected))
 
 
 @pytest.mark.parametrize(

@@ -90,8 +90,8 @@ def ways_of_running(rng):
     yield "pumps with three tags each", frame.assign(**pumps)
     yield "turndown", frame.assign(**flows.mul(np.where(spare, 0.45, 1), axis=0))
     yield "a side stream shut", frame.assign(side=~spare * frame["flow0"], **flows.mul(1 - 0.4 * spare, axis=0))
-    yield "an auxiliary boiler", frame.join(plant(rng, 2, 0, 0).mul(HOUR % 700 < 400, axis=0), rsuffix="_boiler")
-    yield "two units", stop(frame, rng, [(100, 1500)])[0].join(stop(plant(rng), rng, [(2000, 2500)])[0], rsuffix="b")
+    yield "an auxiliary boiler", frame.join(plant(rng, 2, 0, 0).mul(HOUR % 700 < 400, axis=0).add_suffix("_boiler"))
+    yield "two units", stop(frame, rng, [(100, 1500)])[0].join(stop(plant(rng), rng, [(2000, 2500)])[0].add_suffix("b"))
     yield (
         "solar",
         pd.DataFrame({"kw": 90 * sun, "sun": 900 * sun, "amps": 7 * sun, "volts": (sun > 0) * frame["temp0"]}),
