@@ -47,6 +47,7 @@ class Master:
         self._add_design_rules()
         self._solver = Solver(model, for_small_milp(options))
         self._gap = options.gap / 20
+        self._estimates = np.zeros(len(pool_probabilities)), np.zeros(len(pool_probabilities))
 
     def _add_merit_order(self) -> None:
         """Add the mean day, each unit at its least cost. Being convex, that is below the mean of the days."""
@@ -81,11 +82,15 @@ class Master:
     def propose(self) -> tuple[Solution, Design | None]:
         """Return how the solve ended, and the design that looks cheapest."""
         solution = self._solve()
-        return solution, read_design(self._model) if solution.found else None
+        if not solution.found:
+            return solution, None
+        # Every other question solves the model again, and overwrites its values.
+        self._estimates = values(self._model.cost), values(self._model.co2_t)
+        return solution, read_design(self._model)
 
     def estimates(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each pool's cost and emissions in the last proposal."""
-        return values(self._model.cost), values(self._model.co2_t)
+        return self._estimates
 
     def co2_price(self, design: Design) -> float:
         """Return what one more tonne would save with these units and any number of turbines."""

@@ -8,6 +8,7 @@ from joblib import parallel_config
 
 from planning import Finance, GenerationProblem, PowerSystem, SolverOptions, ThermalUnit, Turbine, WindFarm, cut_days
 from planning.generation import relaxation
+from planning.generation.master import Master
 from planning.generation.scenarios import Scenarios
 from planning.generation.search import Search
 from planning.solver import Deadline
@@ -74,6 +75,22 @@ def test_both_methods_agree_on_cost_curves(seed, co2_cut):
 def test_pooling_days_keeps_the_bound_true(seed, co2_cut, monkeypatch):
     monkeypatch.setattr(relaxation, "_MOST_POOLS", 2)
     assert_both_methods_agree(*random_case(seed, n_days=4, step_h=6), co2_cut)
+
+
+def test_the_proposals_estimates_outlast_other_questions_to_the_master(monkeypatch):
+    """Judged by another solve's values, a proposal would seem underrated for ever."""
+    ask, answers = Master.turbines_below, []
+
+    def asking(master, design, cost):
+        before = master.estimates()
+        answers.append(ask(master, design, cost))
+        np.testing.assert_array_equal(master.estimates(), before)
+        return answers[-1]
+
+    monkeypatch.setattr(Master, "turbines_below", asking)
+    system, data = random_case(1, n_days=4, step_h=6)
+    GenerationProblem(system, data, scenarios="all", solver=SolverOptions(gap=1e-4)).solve(refine=False, replay=False)
+    assert any(answers)
 
 
 def test_pools_hold_like_days_and_keep_the_mean():
