@@ -46,9 +46,11 @@ def open_in_browser():
             page.on("request", lambda it: it.url.startswith("http") and url not in it.url and faults.append(it.url))
             page.on("console", lambda it: "Content Security Policy" in it.text and faults.append(it.text))
             page.goto(url, timeout=120_000)
+            fits = "() => document.documentElement.scrollWidth <= innerWidth"
+            assert page.evaluate(fits)
             for width in (390, 1280):
                 page.set_viewport_size({"width": width, "height": 800})
-                page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+                page.wait_for_function(fits)
             return page
 
         yield open_page
