@@ -1,8 +1,10 @@
-"""Solver settings for the small MILPs into which a plan is broken."""
+"""Solver settings for the parts into which a plan is broken."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from planning.solver import SolverOptions
 
@@ -19,10 +21,19 @@ _ROOT_ONLY = {"mip_max_nodes": 1, "mip_heuristic_run_rens": True}
 
 def without_branching(options: SolverOptions) -> SolverOptions:
     """Return options that stop HiGHS with what it finds at the root, unless the optimum itself is asked for."""
-    rooted = options.name == "highs" and options.gap > 0
-    return replace(options, options={**_ROOT_ONLY, **options.options}) if rooted else options
+    return _with_defaults(options, _ROOT_ONLY) if options.gap > 0 else options
 
 
 def for_small_milp(options: SolverOptions) -> SolverOptions:
-    """Return the options with HiGHS's costlier heuristics off, unless the user has set them."""
-    return replace(options, options={**_SMALL_MILP, **options.options}) if options.name == "highs" else options
+    """Return the options with HiGHS's costlier heuristics off."""
+    return _with_defaults(options, _SMALL_MILP)
+
+
+def by_interior_point(options: SolverOptions) -> SolverOptions:
+    """Return options that solve a linear programme from scratch, in a time that depends on little but its size."""
+    return _with_defaults(options, {"solver": "ipm"})
+
+
+def _with_defaults(options: SolverOptions, settings: Mapping[str, Any]) -> SolverOptions:
+    """The user's own settings outrank these, which other solvers than HiGHS do not know."""
+    return replace(options, options={**settings, **options.options}) if options.name == "highs" else options

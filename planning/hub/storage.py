@@ -16,6 +16,7 @@ from planning.hub.steps import Steps
 from planning.hub.turns import Turns, moved_kg
 from planning.plans import ROUNDING, within_cap
 from planning.solver import Deadline, Solver, SolverOptions, values
+from planning.tuning import by_interior_point
 
 _PATIENCE = 3
 
@@ -39,7 +40,8 @@ class StoredYear:
         self._negligible = options.gap / 4 + ROUNDING
         with PauseGC():
             self._model = self._build()
-        self._solver = Solver(self._model, options)
+        # With no basis to start from, the simplex method can take twenty times as long where the tank seldom fills.
+        self._solver, self._options = Solver(self._model, by_interior_point(options)), options
 
     def _build(self) -> Any:
         site, steps, model = self._site, self._steps, pyo.ConcreteModel()
@@ -142,6 +144,7 @@ class StoredYear:
     def _solve(self, design: Design, deadline: Deadline) -> Operation | None:
         if self._solver.solve(warm_start=True, time_limit_s=deadline.remaining_s).status != "optimal":
             return None
+        self._solver.options = self._options
         return Operation(self._site, self._steps, design, values(self._model.kw), values(self._model.level_kg))
 
 
