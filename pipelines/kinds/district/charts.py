@@ -46,7 +46,7 @@ def district_map(plan: DistrictPlan) -> Figure:
     low, high = places.min(), places.max()
     edge = 0.05 * (high - low).max() + 5
     figure.update_layout(
-        sliders=[slider | {"pad": {"t": 45}}],
+        sliders=[slider | {"pad": {"t": 60}}],
         xaxis={"range": [low["x_m"] - edge, high["x_m"] + edge]},
         yaxis={"range": [low["y_m"] - edge, high["y_m"] + edge], "scaleanchor": "x"},
     )
