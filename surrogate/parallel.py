@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager, nullcontext
+import importlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 import joblib
-from joblib.parallel import get_active_backend
+from joblib.parallel import LokyBackend, get_active_backend
 
 
 class Parallel(joblib.Parallel):
@@ -15,6 +17,24 @@ class Parallel(joblib.Parallel):
     def __init__(self, n_jobs: int | None = None, **options: Any) -> None:
         with dependable_backend():
             super().__init__(n_jobs, **options)
+
+
+@contextmanager
+def workers_importing(module: str) -> Iterator[None]:
+    """Have the local worker processes start and import a module while the block does its serial part."""
+    is_local = isinstance(get_active_backend()[0], LokyBackend)
+    count = joblib.effective_n_jobs(None) if is_local else 1
+    imports = Parallel(return_as="generator")(joblib.delayed(_load)(module) for _ in range(count)) if count > 1 else ()
+    try:
+        yield
+    finally:
+        # joblib warns of results that nobody takes. A failure here is met again, and reported, by the real work.
+        with suppress(Exception):
+            list(imports)
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 def dependable_backend() -> AbstractContextManager[Any]:

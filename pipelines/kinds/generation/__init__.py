@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from pipelines.kinds import Kind
 from pipelines.kinds.generation.example import make_example_data
 from pipelines.kinds.generation.schema import GenerationCase
+from surrogate.parallel import workers_importing
 
 if TYPE_CHECKING:
     from pipelines.results import Outcome
 
 
 def _run(case: GenerationCase) -> Outcome:
-    from pipelines.kinds.generation.running import run
+    # Workers take as long to load Pyomo as this process does. A plan on one day may never need them.
+    with workers_importing("planning.generation.day") if case.approach == "stochastic" else nullcontext():
+        from pipelines.kinds.generation.running import run
 
-    return run(case)
+        return run(case)
 
 
 KIND = Kind(schema=GenerationCase, run=_run, make_example_data=make_example_data)
