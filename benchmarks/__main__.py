@@ -33,7 +33,8 @@ _INTRODUCTION = """\
 # Benchmarks
 
 `python -m benchmarks [TOPIC ...]` measures these tables and rewrites them here. It needs the `benchmarks` extra, the
-public data and reference cases in `../shared`, and a machine that is doing nothing else.
+public data and reference cases in `../shared`, and a machine that is doing nothing else. Times are from
+shared virtual machines, where the same run can differ by a quarter.
 """
 
 
