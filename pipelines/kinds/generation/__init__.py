@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 
 
 def _run(case: GenerationCase) -> Outcome:
-    # Workers take as long to load Pyomo as this process does. A plan on one day may never need them.
-    with workers_importing("planning.generation.day") if case.approach == "stochastic" else nullcontext():
+    # Workers take as long to load Pyomo as this process does. One day, or the extensive form, may never need them.
+    solves_days_apart = case.approach == "stochastic" and case.method == "decomposition"
+    with workers_importing("planning.generation.day") if solves_days_apart else nullcontext():
         from pipelines.kinds.generation.running import run
 
         return run(case)
